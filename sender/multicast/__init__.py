@@ -1,0 +1,1 @@
+"""Codes an instant of many cameras as one scalable block, and protects it for classes of clients."""
