@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from common.video.image import Image, Plane
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(frozen=True, slots=True, eq=False, weakref_slot=True)
 class Shot:
     """One camera's colour and depth. Shots are shared, and known by their identity: never change one."""
 
