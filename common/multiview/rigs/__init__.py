@@ -1,0 +1,1 @@
+"""The kinds of rig. Their users import `common.multiview.rig`."""

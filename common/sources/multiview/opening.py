@@ -1,0 +1,52 @@
+"""From a name to a multi-view source. What can be known to be wrong is refused here."""
+
+from dataclasses import replace
+from fractions import Fraction
+from pathlib import Path
+
+from common.errors import InputError
+from common.sources.checks import Size, check_rate, check_size, even, size_text
+from common.sources.multiview import middlebury
+from common.sources.multiview.rendered import open_scene
+from common.sources.multiview.source import MultiviewSource
+from common.sources.rendered import SCENE
+
+_REMEDY = (
+    "give scene, a Middlebury folder (view1.png, disp1.png, ...), "
+    "or a folder in Microsoft's layout (cam0/, calibParams-*.txt, ...)"
+)
+
+
+def open_multiview(
+    source: str, *, start: int = 0, frames: int | None = None, size: Size | None = None, fps: Fraction
+) -> MultiviewSource:
+    """The scene, or a folder in either layout. Raises InputError."""
+    if start < 0:
+        raise InputError(f"--start is {start}; give 0 or more")
+    if frames is not None and frames < 1:
+        raise InputError(f"--frames is {frames}; give 1 or more")
+    check_rate(fps, "--fps")
+    if size is not None:
+        check_size(size, "--size", "give a size in that range")
+    opened = _open(source, start, frames, size and even(size), fps)
+    if size is None or size == even(size):
+        return opened
+    note = f"Sides must be even, so --size {size_text(size)} gives {size_text(even(size))}."
+    return replace(opened, notes=(note, *opened.notes))
+
+
+def _open(source: str, start: int, frames: int | None, size: Size | None, fps: Fraction) -> MultiviewSource:
+    if source == SCENE:
+        return open_scene(start, frames, size, fps)
+    folder = Path(source)
+    try:
+        names = sorted(entry.name for entry in folder.iterdir())
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"cannot list {source!r} ({getattr(error, 'strerror', error)}); {_REMEDY}"
+        ) from error
+    if any(name in middlebury.FILES for name in names):
+        if start:
+            raise InputError(f"{source!r} has one instant; leave out --start")
+        return middlebury.open_middlebury(folder, size)
+    raise InputError(f"{source!r} holds no multi-view set; {_REMEDY}")
