@@ -1,0 +1,171 @@
+"""The coders of the two H.264 baselines. Each holds one instant, and codes nothing twice."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
+from functools import cache, cached_property, lru_cache
+
+from common.multiview.h264_layers import dealt, pack
+from common.multiview.h264_pictures import UNCHANGED, Picture, Size, Track, depth_image, resized
+from common.multiview.shot import Shot, Shots
+from common.video.image import Image, Plane
+from sender.multicast.h264_encoder import encode
+from sender.multicast.h264_settings import COARSEST_QP, Plan, Setting
+
+_FIRST_FINER_QP = 2
+"""Every other camera predicts from the first, so its bytes count for more."""
+_KEPT_TRACKS, _KEPT_SHOTS = 24, 256
+
+
+class _Coded:
+    """A picture, and what it decodes to."""
+
+    def __init__(self, picture: Picture, image: Image, size: Size) -> None:
+        self.packed = pack(picture)
+        self.image = image
+        self._size = size
+
+    @cached_property
+    def colour(self) -> Image:
+        return resized(self.image, self._size).copy()
+
+    @cached_property
+    def depth(self) -> Plane:
+        return resized(self.image, self._size).y.copy()
+
+
+def _shot(colour: _Coded, depth: _Coded) -> Shot:
+    return Shot(colour.colour, depth.depth)
+
+
+class _Stack:
+    """The colour or the depth of all cameras, in layers."""
+
+    def __init__(self, images: Sequence[Image]) -> None:
+        self._images = images
+        self._size = images[0].width, images[0].height
+        self._top = lru_cache(_KEPT_TRACKS)(self._code)
+
+    def layers(self, settings: Sequence[Setting]) -> list[list[_Coded]]:
+        coded = _as_coded(settings)
+        return [self._top(coded[: n + 1]) for n in range(len(coded))]
+
+    def _code(self, settings: tuple[Setting | None, ...]) -> list[_Coded]:
+        setting = settings[-1]
+        below = [coded.image for coded in self._top(settings[:-1])] if len(settings) > 1 else []
+        if setting is None:
+            return [_Coded(UNCHANGED, image, self._size) for image in below]
+        qps = setting.qps(len(self._images))
+        if setting.across or below:
+            pictures = encode(self._images, setting.scale, [qps[0] - _FIRST_FINER_QP, *qps[1:]], below)
+        else:
+            pictures = [
+                encode([image], setting.scale, [qp])[0] for image, qp in zip(self._images, qps, strict=True)
+            ]
+        track = Track(self._size)
+        return [
+            _Coded(picture, track.decode(picture, below[n] if below else None), self._size)
+            for n, picture in enumerate(pictures)
+        ]
+
+
+def _as_coded(settings: Sequence[Setting]) -> tuple[Setting | None, ...]:
+    """Above the base, what is coarser than H.264 can be is left out: a smaller picture would undo the base."""
+    return tuple(
+        setting.legal() if n == 0 or setting.qp <= COARSEST_QP else None for n, setting in enumerate(settings)
+    )
+
+
+class LayeredCoder:
+    """A piece is one camera of one layer."""
+
+    qp_step = 0.25
+
+    def __init__(self, shots: Shots) -> None:
+        self._cameras = sorted(shots)
+        self._colour = _Stack([shots[camera].image for camera in self._cameras])
+        self._depth = _Stack([depth_image(shots[camera].depth) for camera in self._cameras])
+        self._shot = lru_cache(_KEPT_SHOTS)(_shot)
+
+    def pieces(self, plan: Plan) -> list[bytes]:
+        return [colour.packed + depth.packed for _, colour, depth in self._units(plan)]
+
+    def decoded(self, plan: Plan) -> Sequence[Shots]:
+        stages: list[dict[int, Shot]] = [{}]
+        for camera, colour, depth in self._units(plan):
+            stages.append(stages[-1] | {camera: self._shot(colour, depth)})
+        return stages[1:]
+
+    def describe(self, plan: Plan) -> Sequence[Mapping[str, object]]:
+        colours, depths = (
+            _as_coded([layer.colour for layer in plan]),
+            _as_coded([layer.depth for layer in plan]),
+        )
+        return [
+            {"colour": colour and asdict(colour), "depth": depth and asdict(depth)}
+            for colour, depth in zip(colours, depths, strict=True)
+        ]
+
+    def _units(self, plan: Plan) -> list[tuple[int, _Coded, _Coded]]:
+        colours = self._colour.layers([layer.colour for layer in plan])
+        depths = self._depth.layers([layer.depth for layer in plan])
+        layers = zip(colours, depths, strict=True)
+        return [unit for colour, depth in layers for unit in zip(self._cameras, colour, depth, strict=True)]
+
+
+class SeparateCoder:
+    """A piece is one layer."""
+
+    qp_step = 0.5
+
+    def __init__(self, shots: Shots) -> None:
+        self._layers = dealt(len(shots))
+        self._images = {camera: (shot.image, depth_image(shot.depth)) for camera, shot in shots.items()}
+        self._size = shots[1].image.width, shots[1].image.height
+        self._picture = cache(_key_picture)
+        self._coded = lru_cache(_KEPT_SHOTS)(self._decode)
+        self._shot = lru_cache(_KEPT_SHOTS)(_shot)
+
+    def pieces(self, plan: Plan) -> list[bytes]:
+        return [
+            b"".join(pack(picture) for unit in layer.values() for picture in unit)
+            for layer in self._units(plan)
+        ]
+
+    def decoded(self, plan: Plan) -> Sequence[Shots]:
+        stages: list[dict[int, Shot]] = [{}]
+        for layer in self._units(plan):
+            shots = {camera: self._shot(*map(self._coded, unit)) for camera, unit in layer.items()}
+            stages.append(stages[-1] | shots)
+        return stages[1:]
+
+    def describe(self, plan: Plan) -> Sequence[Mapping[str, object]]:
+        return [
+            {
+                "cameras": list(cameras),
+                "colour": asdict(replace(layer.colour.legal(), across=False)),
+                "depth": asdict(replace(layer.depth.legal(), across=False)),
+            }
+            for cameras, layer in zip(self._layers, plan, strict=False)
+        ]
+
+    def _units(self, plan: Plan) -> list[dict[int, list[Picture]]]:
+        layers = []
+        for cameras, layer in zip(self._layers, plan, strict=False):
+            settings = layer.colour.legal(), layer.depth.legal()
+            layers.append(
+                {
+                    camera: [
+                        self._picture(image, setting.scale, setting.qps(len(cameras))[position])
+                        for image, setting in zip(self._images[camera], settings, strict=True)
+                    ]
+                    for position, camera in enumerate(cameras)
+                }
+            )
+        return layers
+
+    def _decode(self, picture: Picture) -> _Coded:
+        return _Coded(picture, Track(self._size).decode(picture, None), self._size)
+
+
+def _key_picture(image: Image, scale: int, qp: int) -> Picture:
+    return encode([image], scale, [qp])[0]
