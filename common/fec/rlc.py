@@ -112,7 +112,7 @@ def _row_width(source_lengths: list[int], repairs: Mapping[int, bytes]) -> int:
 
 
 @vector.kernel
-def _coefficients(key: int, repair_indices: _Integers, source_indices: _Integers) -> Matrix:
+def coefficients(key: int, repair_indices: _Integers, source_indices: _Integers) -> Matrix:
     matrix = np.empty((len(repair_indices), len(source_indices)), np.uint8)
     for i in range(len(repair_indices)):
         prefix = np.uint64(key << 32 | repair_indices[i] << 16) + np.uint64(0x9E3779B97F4A7C15)
@@ -176,7 +176,7 @@ def _invert(key: int, repair_indices: _Integers, missing: _Integers) -> tuple[_I
         if rank == count:
             break
         row.fill(0)
-        _copy(row[0], 0, _coefficients(key, repair_indices[position : position + 1], missing)[0], 0, count)
+        _copy(row[0], 0, coefficients(key, repair_indices[position : position + 1], missing)[0], 0, count)
         row[0, count + rank] = 1
         for k in range(rank):
             factors[k] = row[0, pivots[k]]
@@ -204,7 +204,7 @@ def _encode(symbols: bytes, lengths: _Integers, key: int, repairs: Matrix) -> No
     count, width = repairs.shape
     sums = zero_rows(count, width)
     rows = _source_rows(np.frombuffer(symbols, np.uint8), lengths, width)
-    multiply_add(sums, _coefficients(key, np.arange(count), np.arange(len(lengths))), rows)
+    multiply_add(sums, coefficients(key, np.arange(count), np.arange(len(lengths))), rows)
     for i in range(count):
         _copy(repairs[i], 0, sums[i], 0, width)
 
@@ -236,7 +236,7 @@ def _decode(symbols: bytes, numbers: _Integers, size: int, key: int, rows: Matri
     residuals, solved = zero_rows(count, width), zero_rows(count, width)
     for i in range(count):
         _copy(residuals[i], 0, data, repairs_start + chosen[i] * width, width)
-    known_factors = _coefficients(key, repair_indices[chosen], source_indices)
+    known_factors = coefficients(key, repair_indices[chosen], source_indices)
     multiply_add(residuals, known_factors, _source_rows(data, lengths, width))
     multiply_add(solved, inverse, residuals)
     for i in range(count):
