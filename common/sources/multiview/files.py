@@ -17,6 +17,14 @@ from common.video.image import Image, Plane
 _EIGHT_BITS = ("gray", "ya8", "pal8", "rgb24", "rgba")
 
 
+def list_folder(folder: Path, remedy: str) -> list[str]:
+    try:
+        return sorted(entry.name for entry in folder.iterdir())
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", error)
+        raise InputError(f"cannot list {str(folder)!r} ({cause}); {remedy}") from error
+
+
 def stored_size(file: Path) -> Size:
     frame = _decode(file)
     size = frame.width, frame.height

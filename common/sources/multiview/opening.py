@@ -6,7 +6,7 @@ from pathlib import Path
 
 from common.errors import InputError
 from common.sources.checks import Size, check_rate, check_size, even, size_text
-from common.sources.multiview import middlebury
+from common.sources.multiview import files, microsoft, middlebury
 from common.sources.multiview.rendered import open_scene
 from common.sources.multiview.source import MultiviewSource
 from common.sources.rendered import SCENE
@@ -39,12 +39,12 @@ def _open(source: str, start: int, frames: int | None, size: Size | None, fps: F
     if source == SCENE:
         return open_scene(start, frames, size, fps)
     folder = Path(source)
-    try:
-        names = sorted(entry.name for entry in folder.iterdir())
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"cannot list {source!r} ({getattr(error, 'strerror', error)}); {_REMEDY}"
-        ) from error
+    names = files.list_folder(folder, _REMEDY)
+    if any(
+        microsoft.CAMERA_FOLDER.fullmatch(name) or microsoft.CALIBRATION_FILE.fullmatch(name)
+        for name in names
+    ):
+        return microsoft.open_microsoft(folder, start, frames, size)
     if any(name in middlebury.FILES for name in names):
         if start:
             raise InputError(f"{source!r} has one instant; leave out --start")
