@@ -5,6 +5,7 @@ a middle camera with y up, rows count from the bottom, a depth is the world's z,
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
@@ -58,10 +59,14 @@ def save_arc(folder: Path, cameras: int, instants: int, size: tuple[int, int]) -
 
 def _calibration(number: int, camera: Camera, origin: Camera) -> str:
     column, row = camera.principal_px
-    intrinsics = [[camera.focal_px, 0, column], [0, camera.focal_px, camera.height - 1 - row], [0, 0, 1]]
+    intrinsics: list[list[float]] = [
+        [camera.focal_px, 0, column],
+        [0, camera.focal_px, camera.height - 1 - row],
+        [0, 0, 1],
+    ]
     rotation = _Y_UP @ camera.rotation @ origin.rotation.T @ _Y_UP
     translation = _Y_UP @ camera.rotation @ (origin.position_m - camera.position_m)
-    rows = [*intrinsics, [0, 0], *np.column_stack([rotation, translation])]
+    rows: list[Iterable[float]] = [*intrinsics, [0, 0], *np.column_stack([rotation, translation])]
     return f"{number}\n" + "".join("\t".join(f"{value:.6f}" for value in row) + "\n" for row in rows)
 
 
@@ -69,5 +74,5 @@ def _levels(camera: Camera, depth_m: Plane, origin: Camera) -> Plane:
     rows, columns = np.indices(depth_m.shape)
     rays = np.dstack([columns, rows, np.ones_like(rows)]) @ camera.rays.T
     z = (camera.position_m + rays * depth_m[..., None] - origin.position_m) @ origin.rotation[2]
-    levels = 255 * (1 / z - 1 / MAX_Z) / (1 / MIN_Z - 1 / MAX_Z)
-    return cv2.cvtColor(levels.round().clip(0, 255).astype(np.uint8), cv2.COLOR_GRAY2BGR)
+    levels: Plane = 255 * (1 / z - 1 / MAX_Z) / (1 / MIN_Z - 1 / MAX_Z)
+    return np.dstack([levels.round().clip(0, 255).astype(np.uint8)] * 3)
