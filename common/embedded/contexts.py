@@ -25,7 +25,7 @@ _OLD, _CHILD, _DESCENDANTS, _GRANDCHILDREN, _SIGN, REFINEMENT, COUNT = np.cumsum
 
 
 def _crowd(state: int) -> int:
-    """From 0 to 8: the classes of JPEG 2000 (T.800, table D.1), which favour neighbours along an edge."""
+    """From 0 to 8: classes like those of JPEG 2000, which favour neighbours along an edge."""
     along, across, diagonal, band = state & 3, state >> 2 & 3, state >> 4 & 7, state >> _BAND_SHIFT
     if band == 3:
         return 8 if diagonal > 2 else min(3 * diagonal + min(along + across, 2), 7)

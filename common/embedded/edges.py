@@ -16,12 +16,11 @@ Jumps = NDArray[np.int16]
 """Laid out as cuts are: the rise in depth to the next pixel, or 0 where there is no edge."""
 
 _LEAST_JUMP = 4
-_FADE = 4
+_FADE = 8
 """A chain ends where the jump is so many times lower than at its seed, so that it is worth sending whole."""
-_LEAST_STEPS = 8
+_LEAST_STEPS = 4
 _HEAD_STEPS = 28
 """A chain's head takes about the bits of so many steps."""
-_POWER = 1.0
 
 
 def find_shape(depth: Plane, most_bytes: int) -> Shape:
@@ -42,6 +41,7 @@ def find_shape(depth: Plane, most_bytes: int) -> Shape:
 
 
 def _ranked_chains(depth: Plane) -> Chains:
+    """By gain, which is the sum of a chain's jumps, over cost."""
     jumps = _find_jumps(depth)
     seeds = np.flatnonzero(jumps)
     seeds = seeds[np.argsort(-np.abs(jumps.ravel()[seeds]), kind="stable")]
@@ -60,7 +60,7 @@ def _find_jumps(depth: Plane) -> Jumps:
     jumps = np.zeros((2, *depth.shape), np.int16)
     for levels, out in ((depth, jumps[0]), (depth.T, jumps[1].T)):
         rise = np.diff(levels.astype(np.int16))
-        size = np.pad(np.abs(rise), ((0, 0), (1, 1)))
+        size = np.pad(np.abs(rise), ((0, 0), (1, 1)), mode="reflect")
         # A steep slope is no edge: a jump stands out from the rise on at least one side.
         is_edge = size[:, 1:-1] >= _LEAST_JUMP + np.minimum(size[:, :-2], size[:, 2:])
         out[:, :-1] = rise * is_edge
@@ -91,7 +91,7 @@ def _trace(jumps: Jumps, seeds: NDArray[np.intp], out: Chains, gains: NDArray[np
         steps = behind + 1 + ahead
         if steps >= _LEAST_STEPS:
             out.heads[count] = first_y, first_x, steps
-            gains[count] = gain_behind + abs(jump) ** _POWER + gain_ahead
+            gains[count] = gain_behind + abs(jump) + gain_ahead
             count, start = count + 1, start + steps
     return count
 
@@ -121,5 +121,5 @@ def _follow(
         heading = best_heading
         jumps[cut_at(y, x, heading, jumps.shape[2], jumps.shape[1])] = 0
         trail[steps] = heading
-        steps, gain = steps + 1, gain + best**_POWER
+        steps, gain = steps + 1, gain + best
         y, x = y + chains.DOWN[heading], x + chains.RIGHT[heading]

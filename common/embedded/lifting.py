@@ -1,8 +1,8 @@
 """One level of the 9/7 wavelet, by lifting, which does not filter across cuts (after Maitre and Do).
 
 A lifting step adds a multiple of its two neighbours to every other sample. Where a cut or the border hides
-one neighbour, the other counts twice. Cuts are few, so a step runs over whole rows as if there were none,
-and a list of taps then mends the samples beside them.
+one neighbour, the other counts twice; where both are hidden, nothing is added. Cuts are few, so a step runs over
+whole rows as if there were none, and a list of taps then mends the samples beside them.
 """
 
 from typing import NamedTuple

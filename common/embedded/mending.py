@@ -17,6 +17,9 @@ def mend(cuts: Cuts, layout: Layout) -> tuple[tuple[Mends, ...], ...]:
     pyramid = [cuts]
     for _ in layout.levels[0][1:]:
         pyramid.append(_halve(pyramid[-1]))
+    if len(layout.levels) > 1:
+        # A lens blurs colour over an edge, so a cut in the finest level would only add detail.
+        pyramid[0] = np.zeros_like(cuts)
     return tuple(tuple(map(_mend_level, pyramid[-len(levels) :], levels)) for levels in layout.levels)
 
 
@@ -52,18 +55,16 @@ def _mend_axis(cuts: Cuts, level: Level, axis: int) -> tuple[list[Taps], NDArray
     before = np.where(place > 0, samples - pitch, samples + pitch)
     after = np.where(place < length - 1, samples + pitch, samples - pitch)
     cut_before, cut_after = flat[np.minimum(samples, before)], flat[np.minimum(samples, after)]
-    lone, odd = cut_before & cut_after, place % 2 == 1
+    odd = place % 2 == 1
     targets, sources = _cells(samples, level), _cells(np.stack([before, after]), level)
     change = np.where([cut_before, cut_after], -1.0, 1.0)
     taps = []
     for step, weight in enumerate(STEPS):
-        weights = weight * change
-        if step == 0:
-            # A lone odd sample has no low band to go to. Its neighbours' mean is a better guess than zero.
-            weights[:, lone] -= 0.5
         chosen = odd != step % 2
-        taps.append((np.tile(targets[chosen], 2), sources[:, chosen].ravel(), weights[:, chosen].ravel()))
-    return taps, targets[lone & ~odd]
+        taps.append(
+            (np.tile(targets[chosen], 2), sources[:, chosen].ravel(), weight * change[:, chosen].ravel())
+        )
+    return taps, targets[cut_before & cut_after & ~odd]
 
 
 def _cells(samples: NDArray[np.intp], level: Level) -> NDArray[np.intp]:

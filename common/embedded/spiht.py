@@ -83,14 +83,16 @@ def _sort_sets(
         child = 2 * cell - forest.origins[contexts.plane_of(state)]
         if entry & _GRANDCHILDREN:
             context = contexts.of_grandchildren(states, stride, child, new)
-            if code(stream, context, not reading(stream) and _peak_of_four(forest, child) >= threshold):
+            if code(stream, context, not reading(stream) and bool(_peak_of_four(forest, child) >= threshold)):
                 sets = _split_grandchildren(forest, child, sets)
                 continue
         else:
             if entry & _ELDEST:
                 opened = 0
             context = contexts.of_descendants(state, 2 if entry & _YOUNGEST and not opened else new)
-            if code(stream, context, not reading(stream) and forest.peaks[np.uint64(cell)] >= threshold):
+            if code(
+                stream, context, not reading(stream) and bool(forest.peaks[np.uint64(cell)] >= threshold)
+            ):
                 opened = 1
                 contexts.mark_open(states, stride, cell)
                 waiting, found = _test_children(stream, forest, threshold, state, child, waiting, found)
