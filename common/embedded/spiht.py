@@ -8,7 +8,7 @@ enters each list at most once, so damaged bytes cannot overrun them.
 import numpy as np
 
 from common import vector
-from common.embedded import contexts
+from common.embedded import contexts, prefetching
 from common.embedded.arithmetic import Stream, code, code_number, reading, stopped
 from common.embedded.contexts import state_at
 from common.embedded.trees import Forest
@@ -19,6 +19,8 @@ _LAST_THRESHOLD = 0.25
 _PASS_BITS = 5
 _FIRST_GUESS, _LATER_GUESS = 0.4, 0.46
 """Where in its interval a magnitude is put: below the middle, since small ones are likelier."""
+_AHEAD = 6
+"""How many entries of a list ahead the states are prefetched."""
 
 # An entry of the list of sets is a cell above these flags.
 _GRANDCHILDREN, _NEW, _ELDEST, _YOUNGEST = 1, 2, 4, 8
@@ -57,9 +59,10 @@ def _sort_cells(
     stream: Stream, forest: Forest, threshold: np.float32, waiting: int, found: int
 ) -> tuple[int, int]:
     kept = 0
-    for cell in forest.waiting[:waiting]:
+    for n, cell in enumerate(forest.waiting[:waiting]):
         if stopped(stream):
             break
+        _prefetch_around(forest, forest.waiting[min(n + _AHEAD, waiting - 1)], rows=1)
         context = contexts.of_old_cell(state_at(forest.states, cell))
         if _test_cell(stream, forest, threshold, cell, context, found):
             found += 1
@@ -77,10 +80,12 @@ def _sort_sets(
     kept = taken = opened = 0
     while taken < sets and not stopped(stream):
         entry = forest.sets[np.uint64(taken)]
+        coming = forest.sets[min(taken + _AHEAD, sets - 1)] >> _FLAG_BITS
+        _prefetch_around(forest, _first_child(forest, coming), rows=2)
         taken += 1
         cell, new = entry >> _FLAG_BITS, int(entry & _NEW != 0)
         state = state_at(states, cell)
-        child = 2 * cell - forest.origins[contexts.plane_of(state)]
+        child = _first_child(forest, cell)
         if entry & _GRANDCHILDREN:
             context = contexts.of_grandchildren(states, stride, child, new)
             if code(stream, context, not reading(stream) and bool(_peak_of_four(forest, child) >= threshold)):
@@ -172,3 +177,14 @@ def _split_grandchildren(forest: Forest, child: int, sets: int) -> int:
 def _peak_of_four(forest: Forest, child: int) -> float:
     upper, lower = forest.peaks[child:], forest.peaks[child + forest.stride :]
     return float(max(upper[0], upper[1], lower[0], lower[1]))
+
+
+@inner_kernel
+def _first_child(forest: Forest, cell: int) -> int:
+    return int(2 * cell - forest.origins[contexts.plane_of(state_at(forest.states, cell))])
+
+
+@inner_kernel
+def _prefetch_around(forest: Forest, cell: int, rows: int) -> None:
+    for row in range(-1, rows + 1):
+        prefetching.prefetch(forest.states, cell + row * forest.stride)
