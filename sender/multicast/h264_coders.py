@@ -1,19 +1,19 @@
-"""The coders of the two H.264 baselines. Each holds one instant, and codes nothing twice."""
+"""The coders of the two H.264 baselines. Each holds one instant, and remembers what it has coded."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
-from functools import cache, cached_property, lru_cache
+from functools import cache, cached_property, lru_cache, partial
 
 from common.multiview.h264_layers import dealt, pack
 from common.multiview.h264_pictures import UNCHANGED, Picture, Size, Track, depth_image, resized
 from common.multiview.shot import Shot, Shots
 from common.video.image import Image, Plane
-from sender.multicast.h264_encoder import encode
+from sender.multicast.h264_encoder import encode, reduced
 from sender.multicast.h264_settings import COARSEST_QP, Plan, Setting
 
-_FIRST_FINER_QP = 2
+_FIRST_FINER_QP = 3
 """Every other camera predicts from the first, so its bytes count for more."""
-_KEPT_TRACKS, _KEPT_SHOTS = 24, 256
+_KEPT_TRACKS, _KEPT_SHOTS = 32, 128
 
 
 class _Coded:
@@ -43,23 +43,33 @@ class _Stack:
     def __init__(self, images: Sequence[Image]) -> None:
         self._images = images
         self._size = images[0].width, images[0].height
-        self._top = lru_cache(_KEPT_TRACKS)(self._code)
+        self._reduced = cache(reduced)
+        self._kept: dict[tuple[Setting | None, ...], list[_Coded]] = {}
 
     def layers(self, settings: Sequence[Setting]) -> list[list[_Coded]]:
         coded = _as_coded(settings)
         return [self._top(coded[: n + 1]) for n in range(len(coded))]
+
+    def _top(self, settings: tuple[Setting | None, ...]) -> list[_Coded]:
+        """`lru_cache` on a method would make a cycle, and keep every instant's pictures until a full collection."""
+        coded = self._kept.pop(settings) if settings in self._kept else self._code(settings)
+        self._kept[settings] = coded
+        if len(self._kept) > _KEPT_TRACKS:
+            del self._kept[next(iter(self._kept))]
+        return coded
 
     def _code(self, settings: tuple[Setting | None, ...]) -> list[_Coded]:
         setting = settings[-1]
         below = [coded.image for coded in self._top(settings[:-1])] if len(settings) > 1 else []
         if setting is None:
             return [_Coded(UNCHANGED, image, self._size) for image in below]
-        qps = setting.qps(len(self._images))
+        images = [self._reduced(image, setting.scale) for image in self._images]
+        qps = setting.qps(len(images))
         if setting.across or below:
-            pictures = encode(self._images, setting.scale, [qps[0] - _FIRST_FINER_QP, *qps[1:]], below)
+            pictures = encode(images, setting.scale, [qps[0] - _FIRST_FINER_QP, *qps[1:]], below)
         else:
             pictures = [
-                encode([image], setting.scale, [qp])[0] for image, qp in zip(self._images, qps, strict=True)
+                encode([image], setting.scale, [qp])[0] for image, qp in zip(images, qps, strict=True)
             ]
         track = Track(self._size)
         return [
@@ -120,9 +130,10 @@ class SeparateCoder:
     def __init__(self, shots: Shots) -> None:
         self._layers = dealt(len(shots))
         self._images = {camera: (shot.image, depth_image(shot.depth)) for camera, shot in shots.items()}
-        self._size = shots[1].image.width, shots[1].image.height
+        size = shots[1].image.width, shots[1].image.height
+        self._reduced = cache(reduced)
         self._picture = cache(_key_picture)
-        self._coded = lru_cache(_KEPT_SHOTS)(self._decode)
+        self._coded = lru_cache(_KEPT_SHOTS)(partial(_decoded_alone, size))
         self._shot = lru_cache(_KEPT_SHOTS)(_shot)
 
     def pieces(self, plan: Plan) -> list[bytes]:
@@ -155,7 +166,11 @@ class SeparateCoder:
             layers.append(
                 {
                     camera: [
-                        self._picture(image, setting.scale, setting.qps(len(cameras))[position])
+                        self._picture(
+                            self._reduced(image, setting.scale),
+                            setting.scale,
+                            setting.qps(len(cameras))[position],
+                        )
                         for image, setting in zip(self._images[camera], settings, strict=True)
                     ]
                     for position, camera in enumerate(cameras)
@@ -163,8 +178,9 @@ class SeparateCoder:
             )
         return layers
 
-    def _decode(self, picture: Picture) -> _Coded:
-        return _Coded(picture, Track(self._size).decode(picture, None), self._size)
+
+def _decoded_alone(size: Size, picture: Picture) -> _Coded:
+    return _Coded(picture, Track(size).decode(picture, None), size)
 
 
 def _key_picture(image: Image, scale: int, qp: int) -> Picture:

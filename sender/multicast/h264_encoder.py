@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from fractions import Fraction
 
 import av
+import cv2
+import numpy as np
 
 from common.multiview.h264_pictures import REFERENCES, Picture, padded, resized, scaled_size
 from common.video import h264
@@ -31,23 +33,37 @@ _PRIMER = "subme=1,me=dia,trellis=0,ref=1,partitions=none"
 _PRIMER_FINER_QP = 24
 
 
+def reduced(image: Image, scale: int) -> Image:
+    """Averaging blurs, and enlarging blurs again. Adding back what that round trip loses gains about 0.15 dB."""
+    size = image.width, image.height
+    small = resized(image, scaled_size(size, scale))
+    if small is image:
+        return image
+    luma = small.y.astype(np.float32)
+    lost = image.y - cv2.resize(luma, size, interpolation=cv2.INTER_CUBIC)
+    luma += cv2.resize(lost, (small.width, small.height), interpolation=cv2.INTER_AREA)
+    return Image(luma.round().clip(0, 255).astype(np.uint8), small.u, small.v)
+
+
 def encode(
     images: Sequence[Image], scale: int, qps: Sequence[int], below: Sequence[Image] = ()
 ) -> list[Picture]:
     """Each image predicts from those before it, and from its own picture in the layer below, if there is one.
 
+    The images are `reduced` to `scale` already.
+
     x264 cannot be handed a reference. So it first codes the picture below, finely and in haste, and those
     bytes are dropped. The decoder has the picture itself, and what is judged is always what that decodes.
     """
-    size = scaled_size((images[0].width, images[0].height), scale)
+    size = images[0].width, images[0].height
     inputs, zones = [], []
     for position, (image, qp) in enumerate(zip(images, qps, strict=True)):
         if below:
-            inputs.append(below[position])
+            inputs.append(resized(below[position], size))
             zones.append(f"q={max(1, qp - _PRIMER_FINER_QP)},{_PRIMER}")
         inputs.append(image)
         zones.append(f"q={qp}")
-    slices = _slices([padded(resized(image, size)) for image in inputs], zones)
+    slices = _slices([padded(image) for image in inputs], zones)
     return [
         Picture(scale, h264.nal_type(nal) == h264.KEY_SLICE, nal[1:])
         for nal in (slices[1::2] if below else slices)

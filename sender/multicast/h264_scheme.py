@@ -10,6 +10,7 @@ from typing import Protocol
 import numpy as np
 
 from common.multiview.shot import Shot, Shots
+from common.wire.multicast import SYMBOL_BYTES
 from sender.multicast.h264_settings import QP_PER_HALVING, Plan
 from sender.multicast.scheme import Brief, Cut
 
@@ -54,6 +55,12 @@ def ideal_windows(scan: Sequence[Cut], brief: Brief) -> list[int]:
     curve = np.exp(np.interp(np.log(grid), np.log(sizes), np.log(envelope)))
     cuts = [nothing, *(Cut(int(size), float(mse)) for size, mse in zip(grid, curve, strict=True))]
     return sorted(set(brief.fit(cuts).window_bytes) - {0})
+
+
+def nudged(window_bytes: int, share: float) -> int:
+    """By about that share of it, in whole symbols, and by one at least."""
+    symbols = max(1, round(abs(share) * window_bytes / SYMBOL_BYTES))
+    return window_bytes + (symbols if share > 0 else -symbols) * SYMBOL_BYTES
 
 
 def filled(

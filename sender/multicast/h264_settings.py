@@ -58,9 +58,10 @@ class Layer:
     def reshaped(self, step: int) -> Iterator["Layer"]:
         """The neighbours in all but the colour's quantiser, which is left to take up the bytes that remain."""
         for sign in (1, -1):
+            yield replace(self, colour=self.colour.rescaled(self.colour.next_scale(sign)))
+        for sign in (1, -1):
             yield replace(self, depth=self.depth.coarser(sign * step))
             yield replace(self, depth=self.depth.rescaled(self.depth.next_scale(sign)))
-            yield replace(self, colour=self.colour.rescaled(self.colour.next_scale(sign)))
 
 
 Plan = tuple[Layer, ...]

@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 from common.multiview.h264_layers import dealt
 from sender.multicast.h264_coders import SeparateCoder
-from sender.multicast.h264_scheme import H264Scheme, cuts_of, filled, ideal_windows
+from sender.multicast.h264_scheme import H264Scheme, cuts_of, filled, ideal_windows, nudged
 from sender.multicast.h264_settings import LADDER, Layer, Plan
 from sender.multicast.scheme import Brief, Cut, Scheme
 
-_MOST_STARTS, _DESCENTS = 70, 3
-_TRIALS = 330
+_MOST_STARTS, _DESCENTS = 70, 4
+_TRIALS = 520
 """A count, unlike a time, gives one plan anywhere."""
 
 _Limits = tuple[tuple[int, int], ...]
@@ -46,7 +46,8 @@ class _Search:
         windows = ideal_windows(self._scan(), self._brief)
         points = sorted(map(self._start, self._dealings(windows)), key=self._mse)
         points = [
-            self._descend(point, 6, _TRIALS * (n + 1) // 5) for n, point in enumerate(points[:_DESCENTS])
+            self._descend(point, 6, _TRIALS * (n + 1) // (_DESCENTS + 2))
+            for n, point in enumerate(points[:_DESCENTS])
         ]
         if points:
             self._descend(self._descend(min(points, key=self._mse), 3, _TRIALS), 1, _TRIALS)
@@ -111,8 +112,8 @@ class _Search:
             for neighbour in layer.reshaped(step):
                 yield with_layer(n, neighbour), None
         for n, (count, size) in enumerate(limits):
-            for factor in (1 - step / 40, 1 + step / 80):
-                yield _Point(plan, (*limits[:n], (count, round(size * factor)), *limits[n + 1 :])), None
+            for share in (-step / 50, step / 50):
+                yield _Point(plan, (*limits[:n], (count, nudged(size, share)), *limits[n + 1 :])), None
 
     def _filled(self, point: _Point, held: int | None = None) -> _Point:
         plan: Plan = ()

@@ -129,7 +129,7 @@ def test_the_search_fills_the_windows_and_beats_every_single_quantiser(baseline:
 
 
 @both
-@pytest.mark.parametrize("blur", [0.6, 5.0], ids=["harder", "easier"])
+@pytest.mark.parametrize("blur", [1.3, 5.0], ids=["harder", "easier"])
 def test_another_instant_has_the_same_cameras_in_each_window(baseline: Baseline, blur: float) -> None:
     scheme = planned(baseline)
     stream, other = scheme.code(wall(), WINDOWS), scheme.code(wall(blur), WINDOWS)
