@@ -21,17 +21,19 @@ class _Unlimited:
         return start_s, 0.0
 
 
+def charged_bytes(rate: Rate, size_bytes: int) -> int:
+    size_bytes = max(0, size_bytes + rate.packet_overhead_bytes)
+    if rate.cell_bytes:
+        return math.ceil(size_bytes / rate.cell_bytes) * max(0, rate.cell_bytes + rate.cell_overhead_bytes)
+    return size_bytes
+
+
 class _Steady:
     def __init__(self, rate: Rate) -> None:
         self._rate = rate
 
     def carry(self, size_bytes: int, share: float, start_s: float, until_s: float) -> tuple[float, float]:
-        rate = self._rate
-        size_bytes = max(0, size_bytes + rate.packet_overhead_bytes)
-        if rate.cell_bytes:
-            cells = math.ceil(size_bytes / rate.cell_bytes)
-            size_bytes = cells * max(0, rate.cell_bytes + rate.cell_overhead_bytes)
-        sending_s = size_bytes * (8 / rate.rate_bps)
+        sending_s = charged_bytes(self._rate, size_bytes) * (8 / self._rate.rate_bps)
         end_s = start_s + share * sending_s
         return (end_s, 0.0) if end_s <= until_s else (until_s, (end_s - until_s) / sending_s)
 

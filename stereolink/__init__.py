@@ -3,7 +3,7 @@
 from common.errors import InputError
 from common.wire.datagram import Service
 from sender.policies.policy import Budget, Option, Picture, Policy
-from stereolink.api import run, sweep
+from stereolink.api import multicast, run, sweep
 from stereolink.config import Config
 from stereolink.report import report
 from stereolink.result import Result, SweepResult
@@ -18,6 +18,7 @@ __all__ = [
     "Result",
     "Service",
     "SweepResult",
+    "multicast",
     "report",
     "run",
     "sweep",

@@ -6,7 +6,8 @@ from typing import Any
 
 from common.errors import InputError
 from common.textfile import read_toml
-from stereolink.config import COMMAND_OPTIONS, Config
+from stereolink.config import Config
+from stereolink.fields import COMMAND_OPTIONS
 from stereolink.result import Observer, Result, SweepResult
 
 
@@ -16,15 +17,32 @@ def run(source: str | Path | Config | None = None, /, **options: Any) -> Result:
     The first argument is the source, or a whole `Config` that the options then change. A mistake raises
     `InputError`. Ctrl-C closes the run folder, and then raises `KeyboardInterrupt`.
     """
-    if foreign := sorted(options.keys() & Config.model_fields.keys() - {*COMMAND_OPTIONS["run"]}):
-        raise InputError(f"{foreign[0]} is an option of send, relay or receive, not of run; leave it out")
-    if isinstance(source, Config):
-        config = source.changed(**options)
-    else:
-        config = Config(**options) if source is None else Config(source=source, **options)
+    config = _configuration("run", source, options)
     from stereolink.sessions import run as session
 
-    result = session.run(config.only("run"), Observer())
+    return _unless_interrupted(session.run(config, Observer()))
+
+
+def multicast(source: str | Path | Config | None = None, /, **options: Any) -> Result:
+    """Do what `stereolink multicast` does, in the manner of `run`. `classes` lists each `--class`."""
+    config = _configuration("multicast", source, options)
+    from stereolink.sessions import multicast as session
+
+    return _unless_interrupted(session.multicast(config, Observer()))
+
+
+def _configuration(command: str, source: str | Path | Config | None, options: dict[str, Any]) -> Config:
+    if foreign := sorted(options.keys() & Config.model_fields.keys() - {*COMMAND_OPTIONS[command]}):
+        owners = [name for name, known in COMMAND_OPTIONS.items() if foreign[0] in known and " " not in name]
+        raise InputError(
+            f"{foreign[0]} is an option of {' or '.join(owners)}, not of {command}; leave it out"
+        )
+    if isinstance(source, Config):
+        return source.changed(**options).only(command)
+    return Config(**options) if source is None else Config(source=source, **options)
+
+
+def _unless_interrupted(result: Result) -> Result:
     if result.summary["ending"] == "interrupted":
         raise KeyboardInterrupt
     return result

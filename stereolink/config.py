@@ -3,207 +3,27 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal, Self, get_args
+from typing import Any, Self, get_args
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
-from common import limits, units
+from common import units
 from common.errors import InputError, suggest
 from common.textfile import read_toml
 from common.wire.blocks import max_slice_bytes
-from stereolink import values
+from stereolink.fields import COMMAND_OPTIONS, Fields
 from stereolink.plans.plan import Plan, load_plan
 
 DEFAULT_QP = 26
 DEFAULT_DEPTH_QP = 23
 DEFAULT_DEADLINE = "150ms"
 
-Preset = Literal[
-    "ultrafast", "superfast", "veryfast", "faster", "fast", "medium", "slow", "slower", "veryslow"
-]
-
-_CLIP = ("source", "right", "layout", "start", "frames", "loop", "fps", "size")
-DEPTH_OPTIONS = ("depth", "depth_scale", "depth_range", "focal", "baseline")
-SOURCE_OPTIONS = (*_CLIP, *DEPTH_OPTIONS, "synthesize")
-ROI_OPTIONS = ("roi", "roi_min", "roi_max", "roi_divisions")
-_SENDER = (
-    *_CLIP,
-    *DEPTH_OPTIONS,
-    *("coding", "codec", "qp", "bitrate", "gop", "preset", "threads"),
-    *ROI_OPTIONS,
-    *("policy", "loss_free", "fec", "overhead", "expect_loss", "f_left", "f_right", "deadline"),
-    *("block", "slice_bytes", "code_rate", "channel", "plan"),
-)
-_LINK = ("link", "return_link", "pcap")
 _DECIDED_BY_A_PLAN = ("qp", "bitrate", "policy", "loss_free", "overhead", "code_rate", "loop")
-_FOLDER = ("out", "force")
-COMMAND_OPTIONS = {
-    "reproduce": (*_CLIP, *DEPTH_OPTIONS, "preset", "seed"),
-    "plan": (
-        *(name for name in _CLIP if name != "loop"),
-        "link",
-        "coding",
-        "gop",
-        "preset",
-        "threads",
-        "deadline",
-    ),
-    "plan raptor": (
-        *(name for name in _CLIP if name != "loop"),
-        *("bitrate", "link", "gop", "slice_bytes", "preset", "threads", "deadline"),
-    ),
-    "run": (*_SENDER, *_LINK, "conceal", "synthesize", "clock", "seed", "record", "report", *_FOLDER),
-    "send": ("to", *_SENDER, "conceal", "sdp", "seed", *_FOLDER),
-    "relay": ("listen", "to", *_LINK, "seed", *_FOLDER),
-    "receive": (
-        "listen",
-        "reference",
-        "right",
-        "layout",
-        "depth",
-        "depth_scale",
-        "synthesize",
-        "deadline",
-        "conceal",
-        "timeout",
-        "record",
-        "report",
-        *_FOLDER,
-    ),
-}
 
 
-def _option(default: Any, metavar: str, description: str, **bounds: Any) -> Any:
-    return Field(default, title=metavar, description=description, **bounds)
-
-
-class Config(BaseModel):
+class Config(Fields):
     """Every option of a session, under its flag's name with `_` for `-`. A mistake raises `InputError`."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
-    source: values.PathText = _option("scene", "SOURCE", "A video file, an image folder, or scene.")
-    right: values.PathText | None = _option(None, "PATH", "The right view, where it is a file of its own.")
-    layout: str | None = _option(None, "NAME", "How one file packs two views: sbsl, sbs2l, abl, al...")
-    start: values.Count = _option(0, "N", "The first instant to send.", ge=0, lt=2**32)
-    frames: values.Count | None = _option(
-        None, "N", "How many instants to send.  [default: all]", ge=1, lt=2**32
-    )
-    loop: bool = _option(False, "", "Start again at the end of the source.")
-    fps: values.Fps | None = _option(None, "F", "Instants a second.  [default: the source's]")
-    size: values.Size | None = _option(None, "WxH", "The size that each view is scaled to.")
-
-    depth: values.PathText | None = _option(
-        None,
-        "PATH",
-        "Send colour plus depth: images, a video, .npy or PFM; or scene; or stereo, to estimate it.",
-    )
-    depth_scale: values.Factor = _option(1000.0, "N", "The depth files' units to the metre.", ge=1e-6, le=1e9)
-    depth_range: values.DepthRange | None = _option(
-        None, "NEAR:FAR", "The depths that are coded, in metres.  [default: from a sample]"
-    )
-    focal: values.Factor | None = _option(
-        None, "PIXELS", "The focal length, at the stored size.  [default: 0.85 of the width]", ge=1, le=1e6
-    )
-    baseline: values.Factor | None = _option(
-        None, "METRES", "From the colour camera to the right eye.  [default: 0.065]", ge=1e-6, le=1e3
-    )
-    synthesize: bool = _option(False, "", "Synthesise the right eye from colour and depth, and score it.")
-
-    coding: Literal["auto", "joint", "separate", "scalable", "mdc"] = _option(
-        "auto", "", "How views map to streams."
-    )
-    roi: Literal["cv", "pv", "none"] = _option(
-        "cv", "", "The metric by which mdc finds regions in the depth map; none for plain descriptions."
-    )
-    roi_min: values.Factor | None = _option(
-        None, "T", "Below it a block is background.  [default: 0.01 for cv, 0.3 for pv]", ge=0
-    )
-    roi_max: values.Factor | None = _option(
-        None, "T", "Above it a block is divided, or is an edge.  [default: 0.5 for cv, 3 for pv]", ge=0
-    )
-    roi_divisions: values.Count = _option(8, "N", "How often a block may be divided.", ge=0, le=12)
-    codec: Literal["h264", "hevc"] = _option("h264", "", "The codec. hevc codes each view on its own.")
-    qp: values.Quantisers | None = _option(
-        None, "Q", "Quantiser: 26, or left=26,right=30.  [default: 26, and 23 for depth]"
-    )
-    bitrate: values.Bitrate | None = _option(
-        None, "RATE", "In place of --qp: a budget for all that is sent, as in 800k."
-    )
-    gop: values.Count = _option(
-        12, "N", "Instants from one key picture to the next.", ge=1, le=limits.MAX_GOP
-    )
-    preset: Preset = _option("superfast", "NAME", "The encoder's speed, from ultrafast to veryslow.")
-    threads: values.Count = _option(1, "N", "Encoder threads. The bitstream depends on it.", ge=1, le=64)
-
-    policy: values.PolicyName = _option(
-        "lagrangian",
-        "NAME",
-        "What spends --loss-free and repair: equal, random, apriori, apriori-forecast, left-only, "
-        "lagrangian, prescient, or your own, as file.py:Class or module:Class.",
-    )
-    loss_free: values.Share = _option(0.0, "SHARE", "Share of source bytes that may go loss-free.")
-    fec: Literal["none", "rlc", "raptor", "rcpt"] = _option(
-        "none", "", "The code: repair packets, or turbo codes on a radio link."
-    )
-    overhead: values.Overhead = _option(0.25, "R", "Mean repair bytes for each source byte.")
-    block: values.Count = _option(
-        1, "N", "A block of rlc or raptor is N instants of one view.", ge=1, le=limits.MAX_BLOCK
-    )
-    slice_bytes: values.Count | None = _option(
-        None,
-        "N",
-        "The size at which slices are cut.  [default: what fits a packet]",
-        ge=limits.MIN_SLICE_BYTES,
-    )
-    code_rate: values.CodeRate = _option("8/16", "8/N", "The mean rate of rcpt, from 8/9 to 8/24.")
-    channel: values.RadioText | None = _option(
-        None, "SPEC", "The radio link that the sender assumes.  [default: in run, --link]"
-    )
-    expect_loss: values.Share = _option(0.05, "P", "The loss rate assumed until the first report.")
-    f_left: values.Factor = _option(
-        1.0, "F", "f_L: the share of a left loss that each later instant keeps.", ge=0
-    )
-    f_right: values.Factor = _option(0.15, "F", "f_R: the same for a right loss in joint coding.", ge=0)
-    plan: values.PathText | None = _option(
-        None, "FILE", "Play a plan, which brings its coding, GOP, code and deadline."
-    )
-
-    link: values.Links = _option(
-        (),
-        "SPEC",
-        'The forward link, as in "delay 20ms loss 5%". Repeat it for parallel paths.  [default: perfect]',
-    )
-    return_link: values.LinkText | None = _option(
-        None, "SPEC", "The feedback link.  [default: the forward link's fixed delay]"
-    )
-    pcap: values.PathText | None = _option(None, "FILE", "Capture what leaves the links, for Wireshark.")
-    deadline: values.Duration | None = _option(
-        None,
-        "TIME",
-        "From capture until a picture must be decoded.  [default: 150ms; in receive, the sender's]",
-    )
-    conceal: Literal["copy", "layers", "best"] = _option(
-        "best", "", "How what is missing is filled in; in send, what is assumed."
-    )
-
-    clock: Literal["real", "virtual"] = _option(
-        "real", "", "Real time over UDP, or as fast as the CPU allows."
-    )
-    seed: values.Count = _option(0, "N", "Seeds every random process.", ge=0)
-    out: values.PathText | None = _option(None, "DIR", "The run folder.  [default: a new one under runs/]")
-    force: bool = _option(False, "", "Replace the results that the run folder holds.")
-    record: bool = _option(False, "", "Keep the source and what was shown, losslessly.")
-    report: bool = _option(True, "", "Write report.html when the run ends.  [default: report]")
-
-    to: str | None = _option(None, "HOST:PORT", "Where to send. A port alone means loopback.")
-    listen: str | None = _option(None, "HOST:PORT", "Where to listen. A port alone means loopback.")
-    sdp: values.PathText | None = _option(
-        None, "FILE", "Write an SDP file for a stock player, such as ffplay."
-    )
-    reference: values.PathText | None = _option(None, "SOURCE", "The sender's source, to score against.")
-    timeout: values.Duration = _option("5s", "TIME", "End after the sender has been silent for this long.")
 
     def __init__(self, **options: Any) -> None:
         plan = (
@@ -320,14 +140,14 @@ class Config(BaseModel):
 
 
 def option_names(table: Mapping[str, Any]) -> dict[str, Any]:
-    options = {key.replace("-", "_"): value for key, value in table.items()}
+    options = {"classes" if key == "class" else key.replace("-", "_"): value for key, value in table.items()}
     if len(options) < len(table):
         raise InputError("an option is given twice, with '-' and with '_'; remove one")
     return options
 
 
 def flag(name: str) -> str:
-    return "SOURCE" if name == "source" else "--" + name.replace("_", "-")
+    return {"source": "SOURCE", "classes": "--class"}.get(name, "--" + name.replace("_", "-"))
 
 
 def _explain(error: ErrorDetails) -> str:

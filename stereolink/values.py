@@ -75,6 +75,21 @@ def _links(value: object) -> tuple[str, ...]:
     return links
 
 
+def _classes(value: object) -> tuple[str, ...]:
+    links = tuple(map(_link, value if isinstance(value, list | tuple) else [value]))
+    if len(links) > limits.MAX_CLASSES:
+        raise InputError(f"give at most {limits.MAX_CLASSES} classes")
+    return links
+
+
+def _mix(value: object) -> tuple[float, ...]:
+    words = value if isinstance(value, list | tuple) else _text(value).split(",")
+    shares = tuple(map(_fraction(1), words))
+    if abs(sum(shares) - 1) > 0.011:  # Thirds may be written as 0.33.
+        raise InputError(f"the shares add up to {sum(shares):g}; make that 1, as in 0.3,0.7")
+    return shares
+
+
 def _radio_link(value: object) -> str:
     if not parse_link(_text(value)).is_radio:
         raise InputError(f"{value!r} is not a radio link; write one like 'rayleigh 10db coherence 2000'")
@@ -161,6 +176,8 @@ Duration = Annotated[str, BeforeValidator(_duration)]
 Bitrate = Annotated[str, BeforeValidator(_bitrate)]
 LinkText = Annotated[str, BeforeValidator(_link)]
 Links = Annotated[tuple[str, ...], BeforeValidator(_links)]
+Classes = Annotated[tuple[str, ...], BeforeValidator(_classes)]
+Mix = Annotated[tuple[float, ...], BeforeValidator(_mix)]
 RadioText = Annotated[str, BeforeValidator(_radio_link)]
 CodeRate = Annotated[str, BeforeValidator(_code_rate)]
 Fps = Annotated[str, BeforeValidator(_fps)]

@@ -3,14 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from common.wire.multicast import SYMBOL_BYTES
 from sender.multicast.scheme import Cut, Fit
-from sender.multicast.search import Allocation, search
-from sender.multicast.windows import Audience
+from sender.multicast.search import Allocation, Method, search
+from sender.multicast.windows import Audience, Model, Schedule
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,9 +18,9 @@ class Fitting:
     head_bytes: int = 0
     """What stands before the bitstream in a block."""
     symbol_bytes: int = SYMBOL_BYTES
-    method: Any = "full"
-    schedule: Any = "random"
-    model: Any = "exact"
+    method: Method = "full"
+    schedule: Schedule = "random"
+    model: Model = "exact"
     least_packets: int = 0
 
     @property

@@ -55,7 +55,9 @@ class Judge:
             total += self._stretch(
                 bisect_right(viewpoints, left), bisect_left(viewpoints, right), shots, left, right
             )
-        return total + self._stretch(bisect_right(viewpoints, cameras[-1]), len(viewpoints), shots, cameras[-1])
+        return total + self._stretch(
+            bisect_right(viewpoints, cameras[-1]), len(viewpoints), shots, cameras[-1]
+        )
 
     def _stretch(self, start: int, stop: int, shots: Shots, *cameras: int) -> float:
         if start == stop:

@@ -72,6 +72,29 @@ def link(spec: tuple[str, ...]) -> None:
     click.echo(describe(parse_link(" ".join(spec))))
 
 
+@stereolink.command(
+    params=options.parameters(
+        "multicast",
+        {"fps": "15", "frames": "all; 30 of the scene, 150 of a still", "deadline": "one that fits"},
+    )
+)
+def multicast(**given: Any) -> None:
+    """Multi-view delivery to classes of clients.
+
+    SOURCE is scene (the default), a Middlebury folder, or a folder laid out as Microsoft's Ballet is.
+    """
+    config = options.configuration("multicast", given)
+    from stereolink.cli.multicast_terminal import show_multicast
+    from stereolink.cli.terminal import Terminal
+    from stereolink.sessions import multicast as session
+
+    with Terminal() as terminal:
+        result = session.multicast(config, terminal)
+    show_multicast(result)
+    if result.summary["ending"] == "interrupted":
+        raise KeyboardInterrupt
+
+
 @stereolink.command()
 @click.argument("file")
 @click.option("--out", metavar="DIR", help="The sweep's folder.  [default: runs/ and the file's name]")

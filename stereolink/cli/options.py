@@ -5,7 +5,8 @@ from typing import Any, Literal, get_args, get_origin
 
 import click
 
-from stereolink.config import COMMAND_OPTIONS, Config, flag
+from stereolink.config import Config, flag
+from stereolink.fields import COMMAND_OPTIONS
 
 
 def parameters(command: str, defaults: Mapping[str, str] | None = None) -> list[click.Parameter]:
@@ -35,4 +36,4 @@ def _parameter(name: str, own_default: str | None) -> click.Parameter:
     text = f"{field.description}{default}"
     if own_default is not None:
         text = f"{text.partition('  [default')[0]}  [default: {own_default}]"
-    return click.Option([flag(name)], metavar=metavar, multiple=name == "link", help=text)
+    return click.Option([flag(name), name], metavar=metavar, multiple=field.default == (), help=text)

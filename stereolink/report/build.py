@@ -55,6 +55,13 @@ def _contents(folders: Sequence[Path]) -> tuple[str, list[Section]]:
             cause = "holds neither a run nor a sweep" if folder.is_dir() else "is not a folder"
             raise InputError(f"{folder} {cause}; give a folder with {SUMMARY} or {SWEEP} in it")
     found = [RoleFolder(folder, read_summary(folder)) for folder in folders]
+    for each in found:
+        if each.summary.get("kind") == "multicast":
+            if len(found) > 1:
+                raise InputError(f"{each.path} holds a multicast, which has a page of its own; give it alone")
+            from stereolink.report.multicast_page import multicast_sections
+
+            return each.path.resolve().name, multicast_sections(each.path, each.summary)
     lone = {roles_of(each.summary): each for each in found if roles_of(each.summary) is not Role.ALL}
     if len(lone) > 1:
         if len(lone) < len(found):

@@ -80,7 +80,8 @@ def reproduce(
     if name not in REPRODUCTIONS:
         raise InputError(f"there is no reproduction {name!r}; {suggest(name, REPRODUCTIONS)}")
     out = out or Path("runs", f"reproduce-{name}{'-quick' * quick}")
-    info = open_source(source_options(clip)).info
+    module = importlib.import_module(REPRODUCTIONS[name])
+    info = module.survey(clip) if hasattr(module, "survey") else open_source(source_options(clip)).info
     if info.instants is None:
         raise InputError("--loop never ends; give --frames too")
     about = {
@@ -93,7 +94,6 @@ def reproduce(
     for note in info.notes:
         observer.say(note)
     experiment = Experiment(clip, info, out, quick, observer, sweep_options)
-    module = importlib.import_module(REPRODUCTIONS[name])
     module.reproduce(experiment)
     out.mkdir(parents=True, exist_ok=True)
     replace_file(out / ABOUT, json.dumps(about, indent=2) + "\n")
@@ -118,7 +118,8 @@ def _check_folder(out: Path, about: Mapping[str, Any], force: bool) -> None:
 def _opening(experiment: Experiment) -> page.Section:
     info = experiment.info
     size = f"{info.width}x{info.height}"
-    clip = f"{experiment.clip.source}: {info.instants} instants of {size}, {float(info.fps):g} a second."
+    instants = f"{info.instants} instant{'s' * (info.instants != 1)}"
+    clip = f"{experiment.clip.source}: {instants} of {size}, {float(info.fps):g} a second."
     parts: list[page.Part] = [
         page.Text(f"{clip} Each claim is checked on this clip, whichever the paper used."),
         page.Table(

@@ -14,7 +14,10 @@ from stereolink.runfolder.rows import TABLES
 
 WORST = "worst"
 _FIGURES = figures_folder(Path(PAGE))
+BLOCKS, SHOWN = "blocks.csv", "shown-class-{}.png"
+"""Of a multicast."""
 _RESULTS = (
+    *(BLOCKS, SHOWN.format("*")),
     *(SUMMARY, *TABLES.values(), "source-*.mkv", "shown-*.mkv", PAGE),
     *(f"{WORST}/*-shown.png", f"{WORST}/*-source.png", f"{_FIGURES}/*.svg", f"{_FIGURES}/*.pdf"),
 )

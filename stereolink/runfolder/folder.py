@@ -2,14 +2,12 @@
 
 import csv
 import json
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
 from dataclasses import fields
 from operator import attrgetter
 from pathlib import Path
 from typing import Any, TextIO
-
-from stereolink.runfolder.rows import TABLES, Row
 
 SUMMARY = "summary.json"
 
@@ -22,21 +20,22 @@ def write_summary(path: Path, summary: dict[str, Any]) -> None:
 
 
 class Tables:
-    def __init__(self, path: Path | None, kinds: Iterable[type[Row]]) -> None:
+    def __init__(self, path: Path | None, names: Mapping[type, str]) -> None:
+        """`names` has the file for each kind of row, which is a dataclass."""
         self._stack = ExitStack()
         self._files: list[TextIO] = []
-        self._writers: dict[type[Row], tuple[Any, Callable[[Row], Iterable[object]]]] = {}
+        self._writers: dict[type, tuple[Any, Callable[[object], Iterable[object]]]] = {}
         if path is None:
             return
-        for kind in kinds:
-            file = self._stack.enter_context((path / TABLES[kind]).open("w", newline="", encoding="utf-8"))
+        for kind, name in names.items():
+            file = self._stack.enter_context((path / name).open("w", newline="", encoding="utf-8"))
             columns = [field.name for field in fields(kind)]
             writer = csv.writer(file, lineterminator="\n")
             writer.writerow(columns)
             self._files.append(file)
             self._writers[kind] = writer, attrgetter(*columns)
 
-    def write(self, row: Row) -> None:
+    def write(self, row: object) -> None:
         if self._writers:
             writer, cells = self._writers[type(row)]
             writer.writerow(cells(row))

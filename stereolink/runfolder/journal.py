@@ -22,7 +22,7 @@ from stereolink.runfolder import audit, folder
 from stereolink.runfolder.depth_tally import out_of_range_notes
 from stereolink.runfolder.packets import PacketJoin, Role
 from stereolink.runfolder.pictures import PictureJoin
-from stereolink.runfolder.rows import FrameRow, PacketRow, PictureRow, Row
+from stereolink.runfolder.rows import TABLES, FrameRow, PacketRow, PictureRow, Row
 from stereolink.runfolder.tally import Tally
 from stereolink.sessions.viewing import Viewed
 
@@ -56,7 +56,9 @@ class Journal:
         self.facts: dict[str, Any] = {}
         """What the summary says beside the tally's figures."""
         self.config = dict(config)
-        self._tables = folder.Tables(path, [kind for kind, known_to in _TABLES.items() if roles & known_to])
+        self._tables = folder.Tables(
+            path, {kind: TABLES[kind] for kind, known_to in _TABLES.items() if roles & known_to}
+        )
         self.skipped = 0
         self._packets = PacketJoin(roles, ip_udp_bytes)
         self._pictures: PictureJoin | None = None

@@ -51,10 +51,10 @@ class Worst:
             for kept in self._kept:
                 (run_folder / WORST).mkdir(exist_ok=True)
                 for side, image in (("source", kept.source), ("shown", kept.shown)):
-                    (run_folder / WORST / file_name(kept.instant, kept.view, side)).write_bytes(_png(image))
+                    (run_folder / WORST / file_name(kept.instant, kept.view, side)).write_bytes(png(image))
 
 
-def _png(image: Image) -> bytes:
+def png(image: Image) -> bytes:
     scale = min(1.0, _MAX_WIDTH / image.width)
     width, height = round(scale * image.width), max(1, round(scale * image.height))
     pixels = image.to_frame().reformat(width, height, "bgr24", interpolation="AREA").to_ndarray()

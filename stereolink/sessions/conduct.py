@@ -80,36 +80,44 @@ class Conduct:
 def conduct(
     name: str, config: Config, roles: Role, ip_udp_bytes: int, observer: Observer
 ) -> Iterator[Conduct]:
-    """A run that fails keeps what it measured, unless that is nothing, or would cost the results before it."""
-    with stop_on_signals() as stop:
-        claim = Claim(config.out, config.force, name)
-        journal = None
+    journal: Journal | None = None
+    with (
+        stop_on_signals() as stop,
+        claimed(config, name, lambda: journal is None or journal.tally.empty) as path,
+    ):
+        journal = Journal(path, roles, config.in_effect(name), ip_udp_bytes)
+        session = Conduct(journal, stop, observer)
         try:
-            journal = Journal(claim.path, roles, config.in_effect(name), ip_udp_bytes)
-            session = Conduct(journal, stop, observer)
-            try:
-                yield session
-            except BaseException as error:
-                session.ending = Ending.FAILED
-                journal.notes.append(f"The run failed: {error}")
-                raise
-            finally:
-                ending = session.ending or (Ending.INTERRUPTED if stop.requested else Ending.FINISHED)
-                told = len(journal.notes)
-                session.summary = journal.close(ending)
-                for note in journal.notes[told:]:
-                    observer.say(note)
+            yield session
         except BaseException as error:
-            if claim.replaced or journal is None or journal.tally.empty:
-                claim.undo()
-            if (cause := _write_failure(error)) is not None:
-                raise InputError(
-                    f"cannot write to the folder {claim.path} ({cause}); give another --out"
-                ) from error
+            session.ending = Ending.FAILED
+            journal.notes.append(f"The run failed: {error}")
             raise
-        claim.keep()
+        finally:
+            ending = session.ending or (Ending.INTERRUPTED if stop.requested else Ending.FINISHED)
+            told = len(journal.notes)
+            session.summary = journal.close(ending)
+            for note in journal.notes[told:]:
+                observer.say(note)
     if config.report and Role.RECEIVER in roles:
-        report_at_end(claim.path, observer, save_figures=False)
+        report_at_end(path, observer, save_figures=False)
+
+
+@contextmanager
+def claimed(config: Config, name: str, is_empty: Callable[[], bool]) -> Iterator[Path]:
+    """A run that fails keeps what it measured, unless that is nothing, or would cost the results before it."""
+    claim = Claim(config.out, config.force, name)
+    try:
+        yield claim.path
+    except BaseException as error:
+        if claim.replaced or is_empty():
+            claim.undo()
+        if (cause := _write_failure(error)) is not None:
+            raise InputError(
+                f"cannot write to the folder {claim.path} ({cause}); give another --out"
+            ) from error
+        raise
+    claim.keep()
 
 
 def _write_failure(error: BaseException | None) -> str | None:

@@ -6,7 +6,8 @@ from common import codings
 from common.descriptions.regions import PAPER_THRESHOLDS, Criterion
 from common.errors import InputError
 from common.sources import SourceInfo
-from stereolink.config import ROI_OPTIONS, Config, flag
+from stereolink.config import Config, flag
+from stereolink.fields import ROI_OPTIONS
 
 
 def criterion(config: Config) -> Criterion | None:

@@ -9,7 +9,8 @@ from typing import Any
 
 from common import limits
 from common.errors import InputError, suggest
-from stereolink.config import COMMAND_OPTIONS, Config, option_names
+from stereolink.config import Config, option_names
+from stereolink.fields import COMMAND_OPTIONS
 
 _KEYS = ("base", "vary", "seeds", "baseline", "title")
 _FOR_ONE_RUN = ("out", "force", "record", "pcap", "report")

@@ -4,7 +4,8 @@ import json
 
 from netem.language import parse_link
 from sender.policies.policy import Needs
-from stereolink.config import SOURCE_OPTIONS, Config
+from stereolink.config import Config
+from stereolink.fields import SOURCE_OPTIONS
 from stereolink.sessions.rehearsal import rehearses
 
 _ESTIMATE = ("policy", "f_left", "f_right")

@@ -1,5 +1,9 @@
+import shlex
+from pathlib import Path
+
 import pytest
 
+from stereolink.cli import main
 from tests.stereolink.harness import Command
 
 
@@ -16,3 +20,24 @@ def start(tmp_path):
     for command in commands:
         command.process.kill()
         command.process.wait()
+
+
+@pytest.fixture
+def refused(capsys):
+    def files():
+        return {
+            path: path.is_file() and path.read_bytes()
+            for path in Path().rglob("*")
+            if "__pycache__" not in path.parts
+        }
+
+    def refused(line):
+        before = files()
+        assert main(shlex.split(line)) == 2
+        output = capsys.readouterr()
+        [message] = output.err.splitlines()
+        assert not output.out
+        assert files() == before
+        return message
+
+    return refused

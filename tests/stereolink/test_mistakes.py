@@ -28,27 +28,6 @@ def here(tmp_path, monkeypatch):
     Path("policy.py").write_text(POLICY)
 
 
-@pytest.fixture
-def refused(capsys):
-    def files():
-        return {
-            path: path.is_file() and path.read_bytes()
-            for path in Path().rglob("*")
-            if "__pycache__" not in path.parts
-        }
-
-    def refused(line):
-        before = files()
-        assert main(shlex.split(line)) == 2
-        output = capsys.readouterr()
-        [message] = output.err.splitlines()
-        assert not output.out
-        assert files() == before
-        return message
-
-    return refused
-
-
 @pytest.mark.parametrize(
     ("line", "words"),
     [

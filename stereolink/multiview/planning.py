@@ -1,0 +1,100 @@
+"""Chooses a multicast's source coding and its windows, on one instant."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from common.errors import InputError
+from common.metrics import psnr_db
+from common.multiview.block import pack_head
+from common.multiview.rig import Rig
+from common.multiview.shot import Shots
+from sender.multicast.fitting import Fitting
+from sender.multicast.judge import Judge
+from sender.multicast.layered import plan_layered
+from sender.multicast.popular import Growth, grains
+from sender.multicast.scheme import Brief, Scheme
+from sender.multicast.search import Allocation
+from sender.multicast.separate import plan_separate
+from stereolink.config import Config
+from stereolink.multiview import classes
+from stereolink.multiview.classes import ClientClass
+from stereolink.multiview.popularity import popularity
+from stereolink.result import Observer
+
+_BASELINES = {"layered": plan_layered, "separate": plan_separate}
+
+
+@dataclass(frozen=True, slots=True)
+class MulticastPlan:
+    head: bytes
+    scheme: Scheme
+    fitting: Fitting
+    allocation: Allocation
+
+    def block(self, shots: Shots) -> bytes:
+        """Padded to its last window."""
+        sizes, fitting = self.allocation.windows.sizes, self.fitting
+        size_bytes = sizes[-1] * fitting.symbol_bytes
+        bitstream = self.scheme.code(shots, [*map(fitting.room_bytes, sizes)])
+        return (self.head + bitstream).ljust(size_bytes, b"\0")[:size_bytes]
+
+    def systematic_gain_db(self) -> float | None:
+        """Over random choice, each with its best windows for this bitstream, by the planner's own measure."""
+        fitting = self.fitting
+        if fitting.least_packets > min(audience.packets for audience in fitting.audiences):
+            return None
+        random, systematic = (
+            self.allocation
+            if name == fitting.schedule
+            else replace(fitting, schedule=name).allocate(self.scheme.cuts)
+            for name in ("random", "systematic")
+        )
+        return psnr_db(systematic.mse) - psnr_db(random.mse)
+
+
+class Planner:
+    """What it has measured for one plan serves the next."""
+
+    def __init__(self, rig: Rig, shots: Shots, observer: Observer) -> None:
+        self._rig, self._shots, self._observer = rig, shots, observer
+        self._judges: dict[str, Judge] = {}
+        self._growths: dict[str, list[Growth]] = {}
+
+    def plan(self, config: Config, clients: Sequence[ClientClass]) -> MulticastPlan:
+        name, head = config.assume_popularity or config.popularity, pack_head(config.scheme, self._rig)
+        fitting = fitting_for(config, clients, len(head))
+        if name not in self._judges:
+            self._judges[name] = Judge(self._rig, self._shots, popularity(name, self._rig.cameras))
+            self._growths[name] = [
+                Growth(self._rig, self._shots, self._judges[name], grain) for grain in grains(self._rig)
+            ]
+        plans = (
+            MulticastPlan(head, scheme, fitting, fitting.allocate(scheme.cuts))
+            for scheme in self._schemes(config.scheme, name, fitting)
+        )
+        return min(plans, key=lambda plan: plan.allocation.mse)
+
+    def _schemes(self, scheme: str, name: str, fitting: Fitting) -> Iterator[Scheme]:
+        if scheme in _BASELINES:
+            yield _BASELINES[scheme](Brief(self._shots, self._judges[name], fitting, fitting.most_bytes))
+            return
+        sizes = sorted({*map(fitting.room_bytes, range(fitting.most_symbols + 1))})
+        for done, growth in enumerate(self._growths[name]):
+            self._observer.count(done, len(self._growths[name]), "plans")
+            yield growth.scheme(sizes)
+
+
+def fitting_for(config: Config, clients: Sequence[ClientClass], head_bytes: int) -> Fitting:
+    mix = classes.shares(config.assume_mix or config.mix, config, "--assume-mix")
+    audiences = [replace(each.audience, share=share) for each, share in zip(clients, mix, strict=True)]
+    least = 0 if config.min_rate is None else math.ceil(classes.packets_at(config.min_rate, config))
+    counts = [audience.packets for audience in audiences]
+    if least > (min if config.schedule == "systematic" else max)(counts):
+        whose = "slowest" if config.schedule == "systematic" else "fastest"
+        raise InputError(f"--min-rate {config.min_rate} is more than the {whose} class gets; lower it")
+    if max(counts) * config.symbol_bytes <= head_bytes:
+        raise InputError("no class gets more than the head of a block; raise a rate, or lower --fps")
+    return Fitting(
+        audiences, head_bytes, config.symbol_bytes, config.search, config.schedule, config.model, least
+    )

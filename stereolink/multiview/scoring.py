@@ -1,0 +1,43 @@
+"""What a client sees at every viewpoint, against the views made from the uncompressed cameras."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from common import metrics
+from common.multiview.block import decode_block
+from common.multiview.rig import Rig
+from common.multiview.shot import Shots
+from common.video.image import Image
+from sender.multicast.windows import Audience, Windows, level_chances
+
+Errors = NDArray[np.float64]
+"""The luma MSE at each viewpoint."""
+
+
+class InstantScorer:
+    def __init__(self, rig: Rig, shots: Shots, viewpoints: Iterable[float]) -> None:
+        self._size = rig.width, rig.height
+        self._references = {viewpoint: rig.view(shots, viewpoint).y for viewpoint in viewpoints}
+        self._errors: dict[bytes, Errors] = {}
+
+    def views(self, prefix: bytes, viewpoints: Iterable[float]) -> list[Image]:
+        """From the bytes alone."""
+        decoded = decode_block(prefix)
+        return [
+            Image.grey(*self._size) if decoded is None else decoded[0].view(decoded[1], each)
+            for each in viewpoints
+        ]
+
+    def errors(self, prefix: bytes) -> Errors:
+        if prefix not in self._errors:
+            pairs = zip(self.views(prefix, self._references), self._references.values(), strict=True)
+            self._errors[prefix] = np.array([metrics.mse(view.y, reference) for view, reference in pairs])
+        return self._errors[prefix]
+
+    def expected(self, block: bytes, windows: Windows, audiences: Sequence[Audience]) -> Errors:
+        """(7), with the exact probabilities: a row for each class."""
+        symbol_bytes = len(block) // max(1, windows.sizes[-1])
+        levels = np.array([self.errors(block[: size * symbol_bytes]) for size in (0, *windows.sizes)])
+        return np.array([level_chances(windows, audience) for audience in audiences]) @ levels
