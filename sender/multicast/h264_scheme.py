@@ -10,7 +10,6 @@ from typing import Protocol
 import numpy as np
 
 from common.multiview.shot import Shot, Shots
-from common.wire.multicast import SYMBOL_BYTES
 from sender.multicast.h264_settings import QP_PER_HALVING, Plan
 from sender.multicast.scheme import Brief, Cut
 
@@ -57,10 +56,10 @@ def ideal_windows(scan: Sequence[Cut], brief: Brief) -> list[int]:
     return sorted(set(brief.fit(cuts).window_bytes) - {0})
 
 
-def nudged(window_bytes: int, share: float) -> int:
+def nudged(window_bytes: int, share: float, symbol_bytes: int) -> int:
     """By about that share of it, in whole symbols, and by one at least."""
-    symbols = max(1, round(abs(share) * window_bytes / SYMBOL_BYTES))
-    return window_bytes + (symbols if share > 0 else -symbols) * SYMBOL_BYTES
+    symbols = max(1, round(abs(share) * window_bytes / symbol_bytes))
+    return window_bytes + (symbols if share > 0 else -symbols) * symbol_bytes
 
 
 def filled(

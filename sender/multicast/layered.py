@@ -106,7 +106,7 @@ class _Search:
             for share in (0.06, -0.06):
                 while trials > 0:
                     windows = [*self._aims[plan]]
-                    windows[n] = nudged(windows[n], share)
+                    windows[n] = nudged(windows[n], share, self._brief.symbol_bytes)
                     if any(
                         one >= other for one, other in pairwise([0, *windows, self._brief.most_bytes + 1])
                     ):

@@ -14,12 +14,12 @@ from common.multiview.shot import Shots
 from sender.multicast.scheme import Cut
 from sender.multicast.supply import Sizes, Supply
 
-_PIXELS_PER_LAYER_BYTE = (1200, 600, 300, 150)
-"""The first layers have 256 to 2048 bytes at 640x480."""
-_LEAST_LAYER_BYTES = 32
+_PIXELS_PER_BYTE = 1200
+_GRAINS = ((1, 0), (2, 1), (2, 2), (4, 2), (4, 4), (4, 8))
+"""A layer and a shape, in bytes for so many pixels: 256 bytes at 640x480."""
+_LEAST_UNIT_BYTES = 32
 _LAYERS_SO_FAR = 12
 """Layers double in size whenever they would still be at most this part of all before them."""
-_SHAPE_SHARE = 0.0
 
 
 class Action(NamedTuple):
@@ -41,9 +41,8 @@ class Grain(NamedTuple):
 
 def grains(rig: Rig) -> list[Grain]:
     """A greedy search is at the mercy of its first steps, so it is run with each of these."""
-    sizes = {rig.width * rig.height // pixels for pixels in _PIXELS_PER_LAYER_BYTE}
-    sizes = {min(max(size, _LEAST_LAYER_BYTES), layers.MAX_LAYER_BYTES) for size in sizes}
-    return [Grain(size, int(_SHAPE_SHARE * size)) for size in sorted(sizes)]
+    unit_bytes = max(_LEAST_UNIT_BYTES, rig.width * rig.height // _PIXELS_PER_BYTE)
+    return [Grain(layer * unit_bytes, shape * unit_bytes) for layer, shape in _GRAINS]
 
 
 class Draft:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from common.multiview.shot import Shots
+from common.wire.multicast import SYMBOL_BYTES
 
 
 class Cut(NamedTuple):
@@ -36,6 +37,7 @@ class Brief:
     """Takes cuts in the order of their sizes, from the empty one."""
     most_bytes: int
     """No window can hold more."""
+    symbol_bytes: int = SYMBOL_BYTES
 
 
 class Scheme(Protocol):

@@ -113,7 +113,17 @@ class _Search:
                 yield with_layer(n, neighbour), None
         for n, (count, size) in enumerate(limits):
             for share in (-step / 50, step / 50):
-                yield _Point(plan, (*limits[:n], (count, nudged(size, share)), *limits[n + 1 :])), None
+                yield (
+                    _Point(
+                        plan,
+                        (
+                            *limits[:n],
+                            (count, nudged(size, share, self._brief.symbol_bytes)),
+                            *limits[n + 1 :],
+                        ),
+                    ),
+                    None,
+                )
 
     def _filled(self, point: _Point, held: int | None = None) -> _Point:
         plan: Plan = ()

@@ -1,6 +1,7 @@
 """Chooses a multicast's source coding and its windows, on one instant."""
 
 import math
+import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -54,31 +55,34 @@ class MulticastPlan:
 
 
 class Planner:
-    """What it has measured for one plan serves the next."""
+    """The layers that it has chosen for one plan serve the next. Threads may share it."""
 
     def __init__(self, rig: Rig, shots: Shots, observer: Observer) -> None:
         self._rig, self._shots, self._observer = rig, shots, observer
-        self._judges: dict[str, Judge] = {}
         self._growths: dict[str, list[Growth]] = {}
+        self._growing = threading.Lock()
 
     def plan(self, config: Config, clients: Sequence[ClientClass]) -> MulticastPlan:
         name, head = config.assume_popularity or config.popularity, pack_head(config.scheme, self._rig)
         fitting = fitting_for(config, clients, len(head))
-        if name not in self._judges:
-            self._judges[name] = Judge(self._rig, self._shots, popularity(name, self._rig.cameras))
-            self._growths[name] = [
-                Growth(self._rig, self._shots, self._judges[name], grain) for grain in grains(self._rig)
-            ]
-        plans = (
-            MulticastPlan(head, scheme, fitting, fitting.allocate(scheme.cuts))
-            for scheme in self._schemes(config.scheme, name, fitting)
-        )
+        if config.scheme in _BASELINES:
+            brief = Brief(self._shots, self._judge(name), fitting, fitting.most_bytes, fitting.symbol_bytes)
+            schemes = [_BASELINES[config.scheme](brief)]
+        else:
+            with self._growing:
+                schemes = [*self._embedded(name, fitting)]
+        plans = (MulticastPlan(head, scheme, fitting, fitting.allocate(scheme.cuts)) for scheme in schemes)
         return min(plans, key=lambda plan: plan.allocation.mse)
 
-    def _schemes(self, scheme: str, name: str, fitting: Fitting) -> Iterator[Scheme]:
-        if scheme in _BASELINES:
-            yield _BASELINES[scheme](Brief(self._shots, self._judges[name], fitting, fitting.most_bytes))
-            return
+    def _judge(self, name: str) -> Judge:
+        return Judge(self._rig, self._shots, popularity(name, self._rig.cameras))
+
+    def _embedded(self, name: str, fitting: Fitting) -> Iterator[Scheme]:
+        if name not in self._growths:
+            judge = self._judge(name)
+            self._growths[name] = [
+                Growth(self._rig, self._shots, judge, grain) for grain in grains(self._rig)
+            ]
         sizes = sorted({*map(fitting.room_bytes, range(fitting.most_symbols + 1))})
         for done, growth in enumerate(self._growths[name]):
             self._observer.count(done, len(self._growths[name]), "plans")

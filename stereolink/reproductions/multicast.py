@@ -1,6 +1,7 @@
 """View-popularity-driven multicast: sections V-C and V-D, Figures 4 to 23."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import replace
 from typing import Any
 
@@ -16,6 +17,7 @@ from stereolink.report.page import Plot, Table, Text
 from stereolink.reproductions.experiment import Experiment
 from stereolink.reproductions.multicast_cases import Case, Cases, mbps_of
 from stereolink.sessions.multicast import open_cameras
+from stereolink.sweeps.pools import cores
 
 TITLE = "Multi-view multicast, driven by view popularity"
 
@@ -36,16 +38,31 @@ def survey(clip: Config) -> SourceInfo:
 
 
 def reproduce(experiment: Experiment) -> None:
+    if experiment.sweep_options.get("scheduler"):
+        raise InputError("this experiment runs on one machine; leave out --scheduler")
     cases = Cases(experiment)
-    losses = (0.02, 0.2) if experiment.quick else (0.01, 0.05, 0.1, 0.15, 0.2)
+    losses = (0.05,) if experiment.quick else (0.01, 0.05, 0.1, 0.15, 0.2)
     scale = (
         f"A block has as many packets as the paper's at the same rate, and a symbol has {cases.symbol_bytes} bytes "
         "in place of its 1024, which keeps the bits for each pixel. Rates are labelled as in the paper."
     )
     experiment.show("Setting", Text(scale))
-    for done, (name, study) in enumerate(_STUDIES.items()):
-        experiment.observer.say(f"Study {done + 1} of {len(_STUDIES)}: {name}")
-        study(experiment, cases, losses)
+    parts = [replace(experiment, claims=[], sections=[]) for _ in _STUDIES]
+    with ThreadPoolExecutor(max(1, experiment.sweep_options.get("workers") or cores())) as threads:
+        try:
+            # The last takes longest.
+            running = [
+                threads.submit(study, part, cases, losses)
+                for study, part in [*zip(_STUDIES, parts, strict=True)][::-1]
+            ]
+            for done, future in enumerate(as_completed(running), 1):
+                future.result()
+                experiment.observer.count(done, len(running), "studies")
+        finally:
+            cases.cancelled.set()
+    for part in parts:
+        experiment.claims += part.claims
+        experiment.sections += part.sections
     delivered = [outcome for case, outcome in cases.outcomes.items() if case.delivered]
     error_db = max(abs(outcome.psnr_y - outcome.predicted_psnr_y) for outcome in delivered)
     text = f"Each of {len(delivered)} deliveries of real packets is within 0.3 dB of its prediction"
@@ -253,12 +270,4 @@ def _fixed_layers(experiment: Experiment, cases: Cases, losses: Sequence[float])
     experiment.claim(text, None, gain_db, "dB", gain_db > 0)
 
 
-_STUDIES: dict[str, Callable[[Experiment, Cases, Sequence[float]], None]] = {
-    "source coding": _source_coding,
-    "transmission rate": _transmission_rate,
-    "loss and mix": _mix,
-    "popularity": _popularity,
-    "three classes": _three_classes,
-    "local and full search": _searches,
-    "fixed layers": _fixed_layers,
-}
+_STUDIES = (_source_coding, _transmission_rate, _mix, _popularity, _three_classes, _searches, _fixed_layers)

@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Sequence
+from concurrent.futures import CancelledError
 from dataclasses import dataclass
-from time import perf_counter
+from threading import Event
+from time import thread_time
 from typing import Any
 
 import numpy as np
@@ -66,10 +68,13 @@ class Cases:
         self.symbol_bytes = min(SYMBOL_BYTES, max(_LEAST_SYMBOL_BYTES, round(share * SYMBOL_BYTES)))
         self.blocks = 200 if experiment.quick else 1000
         self.outcomes: dict[Case, Outcome] = {}
+        self.cancelled = Event()
         self._planner = Planner(self._rig, self._shots, Observer())
         self._scorer = InstantScorer(self._rig, self._shots, self.viewpoints)
 
     def __getitem__(self, case: Case) -> Outcome:
+        if self.cancelled.is_set():
+            raise CancelledError
         if case not in self.outcomes:
             self.outcomes[case] = self._work_out(case)
         return self.outcomes[case]
@@ -78,9 +83,9 @@ class Cases:
         """How long the search for windows takes, for one bitstream."""
         config = self._config(case)
         plan = self._planner.plan(config, classes.client_classes(config))
-        start_s = perf_counter()
+        start_s = thread_time()
         plan.fitting.allocate(plan.scheme.cuts)
-        return perf_counter() - start_s
+        return thread_time() - start_s
 
     def _config(self, case: Case) -> Config:
         options = {name: getattr(case, name) for name in case.__slots__ if name in Config.model_fields}
