@@ -9,32 +9,34 @@ from sender.multicast import chances, local_search, systematic_search
 from sender.multicast.chances import Integers
 from sender.multicast.objective import TENTHS, Objective, Point
 
-MOST_POINTS = 8_000_000
+MOST_POINTS = 30_000_000
 """Choices of sizes and λ that take a few seconds."""
 MOST_BOUNDED_POINTS = 200_000_000
 """The same where branch and bound skips most of them."""
-MOST_STEPPED_POINTS = 5_000
+MOST_STEPPED_POINTS = 10_000
 """The same in milliseconds, for a curve of few steps, which is searched once for each way to code it."""
-FEW_STEPS = 8
+SMALL_SIZES = 6
 
 
 def full_search(objective: Objective) -> Point:
     sizes = grid(objective)
     if _is_bounded(objective):
-        best = systematic_search.best_sizes(objective, sizes, local_search.local_search(objective))
+        start = objective.at(local_search.paper_start(objective).sizes, ())
+        best = systematic_search.best_sizes(objective, sizes, local_search.improve(objective, start))
     else:
         best = min(_best_of(objective, sizes, count) for count in _window_counts(objective))
     return best if len(sizes) > objective.most_symbols else local_search.improve(objective, best)
 
 
 def grid(objective: Objective) -> Integers:
-    """The sizes to try: all if affordable, or else evenly spaced ones, and the falls of a stepped curve."""
-    most = objective.most_symbols
-    stepped = len(objective.falls) <= min(FEW_STEPS, most // 3)
+    """The sizes to try: all if affordable, or else evenly spaced ones and those that matter most."""
+    most, stepped = objective.most_symbols, objective.stepped
     budget = (
         MOST_BOUNDED_POINTS if _is_bounded(objective) else MOST_STEPPED_POINTS if stepped else MOST_POINTS
     )
-    kept = objective.falls if stepped else np.array([most])
+    budget //= max(len(objective.ends) - 3, 1)  # each point costs more with more windows
+    # One symbol matters most in a small window.
+    kept = objective.falls if stepped else np.append(np.arange(min(SMALL_SIZES, most)), most)
     for step in range(1, most + 2):
         sizes = np.union1d(np.arange(0, most + 1, step), kept)
         if _points(objective, len(sizes)) <= budget:

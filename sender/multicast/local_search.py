@@ -15,22 +15,22 @@ def paper_search(objective: Objective) -> Point:
 
     Line 15 tests D < D_max, and a step that fails it is taken back.
     """
-    best = _start(objective)
+    best = paper_start(objective)
     if objective.schedule == "systematic":
         return _shrink(objective, best, ())
     for i in range(len(best.sizes) - 1):
         while best.tenths[i] > max(1, objective.least_tenths if i == 0 else 0):
-            found = _shrink(objective, best, _moved(best.tenths, i, i + 1, 1))
-            if not found.beats(best):
+            found = _shrink(objective, best, _moved(best.tenths, i, i + 1))
+            if found.mse >= best.mse:
                 break
             best = found
     return best if best.mse < math.inf else _shrink(objective, best, best.tenths)
 
 
 def local_search(objective: Objective) -> Point:
-    """From Algorithm 2's start, with moves in both directions, and repeated until none helps."""
-    start = _start(objective)
-    return improve(objective, objective.at(start.sizes, start.tenths))
+    """Algorithm 2 with moves in both directions, repeated until none helps, from several starts."""
+    fitted = {_fit_sizes(objective, objective.at(*start)) for start in set(_starts(objective))}
+    return min(improve(objective, start) for start in fitted)
 
 
 def improve(objective: Objective, start: Point) -> Point:
@@ -46,11 +46,29 @@ def improve(objective: Objective, start: Point) -> Point:
         best = found
 
 
-def _start(objective: Objective) -> Point:
-    """Lines 1 to 3."""
+def paper_start(objective: Objective) -> Point:
+    """Lines 1 to 3 of Algorithm 2."""
     sizes = tuple(min(end, objective.most_symbols) for end in objective.ends)
     tenths = (TENTHS,) + (0,) * (len(sizes) - 1) if objective.schedule == "random" else ()
     return Point(math.inf, sizes, tenths)
+
+
+def _starts(objective: Objective) -> Iterator[tuple[tuple[int, ...], tuple[int, ...]]]:
+    """Sizes and λ. At the paper's start later windows are too large and get no packets: no one move helps."""
+    _, sizes, tenths = paper_start(objective)
+    count, least = len(sizes), objective.least_tenths
+    even = _tenths([math.ceil(TENTHS * (i + 1) / count) for i in range(count)], least) if tenths else ()
+    yield sizes, tenths
+    yield sizes, even
+    yield tuple(min(end // 2, objective.most_symbols) for end in objective.ends), even
+    # On a curve of few steps, a far one may pay only once all the windows and λ aim at it.
+    falls = objective.falls.tolist() if objective.stepped else []
+    for fall in falls:
+        if objective.schedule == "systematic":
+            yield tuple(fall * end // objective.packets for end in objective.ends), ()
+        else:
+            for first in (1, 2, 3):
+                yield (falls[0],) * (count - 1) + (fall,), _tenths([first] * (count - 1) + [TENTHS], least)
 
 
 def _shrink(objective: Objective, best: Point, tenths: tuple[int, ...]) -> Point:
@@ -59,7 +77,7 @@ def _shrink(objective: Objective, best: Point, tenths: tuple[int, ...]) -> Point
         while best.sizes[j] > 1:
             sizes = [min(size, best.sizes[j] - 1) if i <= j else size for i, size in enumerate(best.sizes)]
             found = objective.at(sizes, tenths)
-            if not found.beats(best):
+            if found.mse >= best.mse:
                 break
             best = found
     return best if best.mse < math.inf else objective.at(best.sizes, tenths)
@@ -88,10 +106,17 @@ def _nearby_sizes(objective: Objective, sizes: tuple[int, ...]) -> Integers:
 
 
 def _nearby_tenths(objective: Objective, tenths: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
+    """Among many windows λ moves only between neighbours, since all pairs would take too long."""
     for giver, taker in permutations(range(len(tenths)), 2):
-        if tenths[giver] > (objective.least_tenths if giver == 0 else 0):
-            yield _moved(tenths, giver, taker, 1)
+        near = len(tenths) <= 4 or abs(giver - taker) == 1
+        if near and tenths[giver] > (objective.least_tenths if giver == 0 else 0):
+            yield _moved(tenths, giver, taker)
 
 
-def _moved(tenths: tuple[int, ...], giver: int, taker: int, amount: int) -> tuple[int, ...]:
-    return tuple(tenth + amount * ((i == taker) - (i == giver)) for i, tenth in enumerate(tenths))
+def _tenths(totals: list[int], least_first: int) -> tuple[int, ...]:
+    """λ from its running totals."""
+    return tuple(np.diff(np.maximum(totals, least_first), prepend=0).tolist())
+
+
+def _moved(tenths: tuple[int, ...], giver: int, taker: int) -> tuple[int, ...]:
+    return tuple(tenth + (i == taker) - (i == giver) for i, tenth in enumerate(tenths))

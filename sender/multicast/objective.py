@@ -12,6 +12,7 @@ from sender.multicast.windows import Audience, Model, Schedule, Windows, arrival
 
 TENTHS = 10
 """The paper moves λ in steps of 0.1."""
+FEW_STEPS = 8
 
 
 class Point(NamedTuple):
@@ -42,6 +43,7 @@ class Objective:
         self.floor = np.minimum.accumulate(self.mse)
         self.falls = np.flatnonzero(np.diff(self.floor) < 0) + 1
         """The sizes that are better than every smaller one."""
+        self.stepped = len(self.falls) <= min(FEW_STEPS, self.most_symbols // 3)
         self.evaluations = 0
 
         most_packets = self.packets if schedule == "random" else self.ends[0]
