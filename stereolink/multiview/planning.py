@@ -5,15 +5,19 @@ import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from common.errors import InputError
 from common.metrics import psnr_db
 from common.multiview.block import pack_head
 from common.multiview.rig import Rig
 from common.multiview.shot import Shots
+from sender.multicast.chances import Floats
 from sender.multicast.fitting import Fitting
 from sender.multicast.judge import Judge
 from sender.multicast.layered import plan_layered
 from sender.multicast.popular import Growth, grains
+from sender.multicast.prefixes import level_weights
 from sender.multicast.scheme import Brief, Scheme
 from sender.multicast.search import Allocation
 from sender.multicast.separate import plan_separate
@@ -39,6 +43,11 @@ class MulticastPlan:
         size_bytes = sizes[-1] * fitting.symbol_bytes
         bitstream = self.scheme.code(shots, [*map(fitting.room_bytes, sizes)])
         return (self.head + bitstream).ljust(size_bytes, b"\0")[:size_bytes]
+
+    def level_weights(self) -> Floats:
+        """A row for each class, and a column for each number of windows."""
+        windows, mse = self.allocation.windows, self.fitting.curve(self.scheme.cuts)
+        return np.array([level_weights(windows, audience, mse) for audience in self.fitting.in_field])
 
     def systematic_gain_db(self) -> float | None:
         """Over random choice, each with its best windows for this bitstream, by the planner's own measure."""

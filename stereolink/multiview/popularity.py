@@ -24,7 +24,9 @@ SHAPES: dict[str, tuple[tuple[float, float], ...]] = {
 
 _PAPER_CAMERAS = 8
 _MAX_BYTES = 1 << 20
-_STARTS_A_NUMBER = re.compile(r"""[\s"',;|]*[-+]?[.,]?\d""")
+_HEADINGS = "viewpoint", "weight"
+_HOLDS_A_ROW = re.compile(r"""^[\s"',;|]*[-+]?[.,]?\d|[,;\t|][\s"']*[-+]?[.,]?\d[\d.,%eE+-]*[\s"',;|]*$""")
+"""It starts or ends with a number, so a first row that is half wrong is refused, and not taken for a title."""
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?\s*%?", re.ASCII)
 
 
@@ -79,28 +81,43 @@ def _read(path: Path, cameras: int) -> Weights:
 
 
 def _rows(path: Path) -> dict[int, list[float]]:
-    lines = (line.partition("#")[0].rstrip() for line in read_text(path, _MAX_BYTES).split("\n"))
+    lines = (re.sub(r"(^|\s)#(\s.*)?$", "", line) for line in read_text(path, _MAX_BYTES).split("\n"))
     filled = {number: line for number, line in enumerate(lines, 1) if line.strip(' \t,;|"')}
-    body = dict(dropwhile(lambda row: not _STARTS_A_NUMBER.match(row[1]), filled.items()))
+    body = dict(dropwhile(lambda row: not _HOLDS_A_ROW.search(row[1]), filled.items()))
     # Where a spreadsheet writes decimal commas, it sets cells apart by something else, or has one column.
     mark = next((mark for mark in ";\t|," if all(mark in line.strip() for line in body.values())), None)
-    rows = {}
-    for number, line in body.items():
-        cells = (
-            line.split() if mark is None else next(csv.reader([line], delimiter=mark, skipinitialspace=True))
-        )
-        words = [cell.strip().strip("\"'").strip() for cell in cells]
-        while words and not words[-1]:
-            words.pop()
-        rows[number] = [_number(word, f"{path}, line {number}") for word in words]
-    return rows
+    headings = [
+        cell.lower()
+        for number in [*sorted(filled.keys() - body.keys())][-1:]
+        for cell in _cells(filled[number], mark)
+    ]
+    rows = {number: _cells(line, mark) for number, line in body.items()}
+    if set(_HEADINGS) <= set(headings):
+        columns = [*map(headings.index, _HEADINGS)]
+        rows = {
+            number: [(cells + [""] * len(headings))[each] for each in columns]
+            for number, cells in rows.items()
+        }
+    commas = any("," in cell for cells in rows.values() for cell in cells)
+    return {
+        number: [_number(cell, commas, f"{path}, line {number}") for cell in cells]
+        for number, cells in rows.items()
+    }
 
 
-def _number(cell: str, where: str) -> float:
+def _cells(line: str, mark: str | None) -> list[str]:
+    cells = line.split() if mark is None else next(csv.reader([line], delimiter=mark, skipinitialspace=True))
+    words = [cell.strip().strip("\"'").strip() for cell in cells]
+    while words and not words[-1]:
+        words.pop()
+    return words
+
+
+def _number(cell: str, commas: bool, where: str) -> float:
     if not _NUMBER.fullmatch(cell):
         raise InputError(f"{where}: {cell!r} is not a number; write rows like 3.25,10")
-    if re.fullmatch(r"[1-9]\d{0,2},\d{3}", cell):
+    if commas and re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", cell):
         raise InputError(
-            f"{where}: the comma in {cell!r} may mark thousands or decimals; leave it out, or use a point"
+            f"{where}: the mark in {cell!r} may stand for thousands or for decimals; write it without"
         )
     return float(cell.rstrip("%").replace(",", ".")) / (100 if cell.endswith("%") else 1)

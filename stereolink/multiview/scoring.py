@@ -10,7 +10,6 @@ from common.multiview.block import decode_block
 from common.multiview.rig import Rig
 from common.multiview.shot import Shots
 from common.video.image import Image
-from sender.multicast.windows import Audience, Windows, level_chances
 
 Errors = NDArray[np.float64]
 """The luma MSE at each viewpoint."""
@@ -36,8 +35,7 @@ class InstantScorer:
             self._errors[prefix] = np.array([metrics.mse(view.y, reference) for view, reference in pairs])
         return self._errors[prefix]
 
-    def expected(self, block: bytes, windows: Windows, audiences: Sequence[Audience]) -> Errors:
-        """(7), with the exact probabilities: a row for each class."""
-        symbol_bytes = len(block) // max(1, windows.sizes[-1])
-        levels = np.array([self.errors(block[: size * symbol_bytes]) for size in (0, *windows.sizes)])
-        return np.array([level_chances(windows, audience) for audience in audiences]) @ levels
+    def levels(self, block: bytes, window_symbols: Sequence[int]) -> Errors:
+        """A row for each number of windows, from none."""
+        symbol_bytes = len(block) // max(1, window_symbols[-1])
+        return np.array([self.errors(block[: size * symbol_bytes]) for size in (0, *window_symbols)])

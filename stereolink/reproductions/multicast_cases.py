@@ -103,7 +103,7 @@ class Cases:
         clients = classes.client_classes(config)
         plan = self._planner.plan(config, clients)
         block, windows = plan.block(self._shots), plan.allocation.windows
-        expected = self._scorer.expected(block, windows, [each.audience for each in clients])
+        expected = plan.level_weights() @ self._scorer.levels(block, windows.sizes)
         quality = Quality(
             popularity(case.popularity, self._rig.cameras), [each.audience.share for each in clients]
         )

@@ -112,11 +112,11 @@ def _score(
     """After an interrupted delivery all that was sent is scored, unless the user interrupts that too."""
     source, weights, windows = prepared.source, prepared.weights, prepared.plan.allocation.windows
     scorers: Iterator[InstantScorer] = (InstantScorer(source.rig, shots, weights) for shots in source.read())
-    audiences, requests = [each.audience for each in prepared.clients], stop.requests
+    level_weights, requests = prepared.plan.level_weights(), stop.requests
     for instant, scorer in enumerate(islice(repeat(next(scorers)) if source.still else scorers, instants)):
         recovered = [delivery.recovered(instant) for delivery in deliveries]
         errors = np.array([scorer.errors(each.prefix) for each in recovered])
-        quality.add(errors, scorer.expected(prepared.blocks[instant], windows, audiences))
+        quality.add(errors, level_weights @ scorer.levels(prepared.blocks[instant], windows.sizes))
         for number, (each, row) in enumerate(zip(recovered, errors.tolist(), strict=True), 1):
             symbols = len(each.prefix) // prepared.config.symbol_bytes
             levels = bisect_right(windows.sizes, symbols)

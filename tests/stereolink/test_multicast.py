@@ -70,6 +70,12 @@ def test_without_loss_the_prediction_is_exact_in_both_clocks():
     assert all(20 < float(row["complete_ms"]) < 90 for row in rows(virtual, "blocks.csv"))
 
 
+def test_random_windows_keep_a_spare_packet_on_a_perfect_link():
+    options = SMALL | {"classes": "rate 500kbit", "frames": 1, "schedule": "random"}
+    summary = stereolink.multicast(**options).summary
+    assert summary["plan"]["window_symbols"] == [summary["classes"][0]["block_packets"] - 1]
+
+
 def test_a_seed_repeats_and_another_differs():
     first, again, other = (stereolink.multicast(**SMALL, frames=3, seed=seed) for seed in (1, 1, 2))
     assert rows(first, "packets.csv") == rows(again, "packets.csv") != rows(other, "packets.csv")
@@ -140,9 +146,10 @@ def test_a_mistake_is_named(refused, line, cause):
     [
         "1.25,1\n2,3\n",
         "\ufeffviewpoint;weight\r\n1,25;0,5\r\n;\r\n2;1,5\r\n",
-        'Clients, 2026\n"viewpoint","weight"\n"1.25","25%"\n"2","75%"',
+        'Clients in 2026\n"viewpoint","weight"\n"1.25","25%"\n"2","75%"',
         "# from the logs\n1.25\t10\n2\t30\n",
         "1.25  1e2\n2  3e2",
+        "Weight,note,Viewpoint\n1,front,1.25\n3,side,2",
         "0\n1\n0\n0\n3\n",
         "0\n0,25\n0\n0\n0,75\n",
     ],
@@ -162,6 +169,8 @@ def test_weights_are_read_however_they_were_saved(text):
         ("1\n2", "all 5 viewpoints"),
         ("1,1\n2,many", "'many' is not a number"),
         ("1;1,500", "thousands"),
+        ("1,25;1\n2;1.500", "thousands"),
+        ("#N/A,1\n2,1", "'#N/A' is not a number"),
     ],
 )
 def test_weights_that_make_no_sense_are_refused(text, cause):

@@ -2,13 +2,16 @@
 
 import json
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from pytest import approx
 
 import stereolink
+from sender.multicast.popular import Grain
 from stereolink.cli import main
+from stereolink.multiview import planning
 from stereolink.report import figures
 from stereolink.reproductions import lagrangian, rcpt_cases, rcpt_study
 from stereolink.reproductions.propagation import Fit, LossStudy
@@ -78,3 +81,21 @@ def test_the_fit_recovers_planted_factors():
     spread = 1 + (11 - np.arange(24) % 12)[:, None] * np.array([0.6, 0.3])
     planted = np.array([(lost * study.immediate * spread).sum() / 24 for lost in patterns])
     assert study.fit(patterns, planted) == approx((0.6, 0.3))
+
+
+def test_multicast_draws_every_study(tmp_path, monkeypatch):
+    plans = {}
+
+    def once(plan):
+        """The form does not depend on a baseline being planned anew for each case."""
+        return lambda brief: plans.get(plan) or plans.setdefault(plan, plan(replace(brief, most_bytes=400)))
+
+    monkeypatch.setattr(
+        planning, "_BASELINES", {name: once(plan) for name, plan in planning._BASELINES.items()}
+    )
+    monkeypatch.setattr(planning, "grains", lambda rig: [Grain(512, 0)])
+    claims = reproduce("multicast", tmp_path / "out", "--size 48x32")
+    assert {"source", "rate", "mismatch", "search-3", "fixed-layers", "class-count"} <= drawn(
+        tmp_path / "out"
+    )
+    assert [claim["holds"] for claim in claims if claim["claim"].startswith("Local search")] == [True]
