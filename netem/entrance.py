@@ -1,24 +1,30 @@
 """What is decided about a packet as it enters: duplication, loss, corruption, reordering and delay."""
 
+from collections.abc import Callable
+
 from common.wire.datagram import PacketId, Service
 from netem import jitter
 from netem.draws import Draws
 from netem.loss import loss_model
 from netem.passage import Passage
-from netem.spec import Phase
+from netem.spec import Loss, Phase
 
 
 class Entrance:
     def __init__(self, phases: tuple[Phase, ...], seed: str) -> None:
-        self._phases = phases
-        self._duplicate, self._corrupt, self._bit, self._reorder, self._jitter, loss = (
+        self._duplicate, self._corrupt, self._bit, self._reorder, self._jitter, self._loss = (
             Draws(f"{seed} {name}") for name in ("duplicate", "corrupt", "bit", "reorder", "jitter", "loss")
         )
+        self._shared: dict[tuple[Loss, bool], Callable[[PacketId | None], bool]] = {}
+        self._since_reordered = 0
+        self.follow(phases)
+
+    def follow(self, phases: tuple[Phase, ...]) -> None:
+        self._phases = phases
         # Phases with the same loss share its state, so that a burst or a trace runs on through a change.
         keys = [(phase.loss, phase.per_picture) for phase in phases]
-        models = {key: loss_model(*key, loss) for key in keys}
-        self._models = [models[key] for key in keys]
-        self._since_reordered = 0
+        self._shared = {key: self._shared.get(key) or loss_model(*key, self._loss) for key in keys}
+        self._models = [self._shared[key] for key in keys]
 
     def copies(self, passage: Passage, index: int) -> list[Passage]:
         """The packet, and its duplicate if it has one. Those that are lost have their cause set.

@@ -23,10 +23,11 @@ _REMEDIES = {
 }
 
 
-def parse_link(text: str) -> LinkSpec:
+def parse_link(text: str, files: bool = True) -> LinkSpec:
+    """Without `files`, a trace is refused before anything is opened."""
     if len(text) > MAX_LINK_CHARS:
         raise InputError(f"a link has at most {MAX_LINK_CHARS} characters, and this one has {len(text)}")
-    return _Reader(Words(text)).link()
+    return _Reader(Words(text, files)).link()
 
 
 class _Reader:

@@ -18,9 +18,9 @@ class Link:
     `log` gets each passage once, when it is dropped or released. The time must not run backwards.
     """
 
-    def __init__(self, spec: LinkSpec, seed: str, ip_udp_bytes: int, log: Log) -> None:
+    def __init__(self, spec: LinkSpec, seed: str, ip_udp_bytes: int, log: Log, steered: bool = False) -> None:
         seed = seed if spec.seed is None else f"link {spec.seed}"
-        self._engine = _engine(spec)(spec.phases, seed, ip_udp_bytes, log)
+        self._engine = _engine(spec, steered)(spec.phases, seed, ip_udp_bytes, log)
         # Bound here, because a method that passed the call on would add a tenth to the cost of a packet.
         self.send = self._engine.send
         self.advance = self._engine.advance
@@ -28,6 +28,11 @@ class Link:
     def start(self, origin_s: float) -> None:
         """Set the time from which phases and capacity traces count. Without it, that is the first packet's."""
         self._engine.start(origin_s)
+
+    def change(self, spec: LinkSpec, now_s: float) -> None:
+        """Of a `steered` link that has started. Packets inside it stay, and the new phases count from now."""
+        assert isinstance(self._engine, StagedLink)
+        self._engine.change(spec.phases, now_s)
 
     def overhear(self, data: bytes, now_s: float) -> None:
         """Show it a control packet that takes another path. A radio link learns the deadline from it."""
@@ -49,9 +54,9 @@ class Link:
         return self._engine.waiting()
 
 
-def _engine(spec: LinkSpec) -> type[PlainLink | StagedLink]:
+def _engine(spec: LinkSpec, steered: bool) -> type[PlainLink | StagedLink]:
     if spec.is_radio:
         from netem.radio import RadioLink  # It brings numba, which other links do without.
 
         return RadioLink
-    return PlainLink if is_plain(spec.phases) else StagedLink
+    return PlainLink if is_plain(spec.phases) and not steered else StagedLink

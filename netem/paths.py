@@ -16,11 +16,16 @@ class Paths:
     """Streams are dealt over the paths in turn, and so are other programs' flows. Announcements take the first."""
 
     def __init__(
-        self, specs: Sequence[LinkSpec], seed: str, ip_udp_bytes: int, log: Callable[[Passage], None]
+        self,
+        specs: Sequence[LinkSpec],
+        seed: str,
+        ip_udp_bytes: int,
+        log: Callable[[Passage], None],
+        steered: bool = False,
     ) -> None:
         # The first path has the seed that it would have alone, so adding a path does not change its losses.
         self._links = [
-            Link(spec, f"{seed} {path}" if path else seed, ip_udp_bytes, partial(self._note, path))
+            Link(spec, f"{seed} {path}" if path else seed, ip_udp_bytes, partial(self._note, path), steered)
             for path, spec in enumerate(specs)
         ]
         self._log = log
@@ -38,6 +43,10 @@ class Paths:
     def start(self, origin_s: float) -> None:
         for link in self._links:
             link.start(origin_s)
+
+    def change(self, spec: LinkSpec, now_s: float) -> None:
+        for link in self._links:
+            link.change(spec, now_s)
 
     def waiting(self) -> list[Passage]:
         for path, link in enumerate(self._links):

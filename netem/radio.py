@@ -116,7 +116,7 @@ class RadioLink(StagedLink):
         if phase.capacity is not None:
             symbol = round((now_s - self._origin_s - phase.start_s) * phase.capacity.rate_bps)
             if symbol >= 0:
-                return BlockName(f"{self._seed} phase {index}", symbol)
+                return BlockName(f"{self._seed} phase {self._forgotten + index}", symbol)
         ours = first.id is not None and first.id.kind in (Kind.SOURCE, Kind.REPAIR)
         instant = first.id.instant if first.id is not None and ours else _NO_INSTANT
         number = self._opened[instant]

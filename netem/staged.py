@@ -5,6 +5,7 @@ Each stage acts at its own exact time, not when the driver calls, so a late driv
 
 import heapq
 import math
+from dataclasses import replace
 from itertools import count
 
 from common.wire.datagram import Service
@@ -17,12 +18,16 @@ from netem.slots import Slots
 from netem.spec import Phase
 from netem.timeline import Timeline
 
+_REMEMBERED_S = 10.0
+"""A relay's link may run behind the clock, but by far less."""
+
 
 class StagedLink:
     def __init__(self, phases: tuple[Phase, ...], seed: str, ip_udp_bytes: int, log: Log) -> None:
         self._phases, self._ip_udp_bytes, self._log = phases, ip_udp_bytes, log
         self._timeline, self._started = Timeline(phases, 0.0), False
         self._entrance = Entrance(phases, seed)
+        self._forgotten = 0
         self._inside = Lineup()
         self._delayed: list[tuple[float, int, Passage]] = []
         self._numbers = count()
@@ -36,6 +41,16 @@ class StagedLink:
 
     def start(self, origin_s: float) -> None:
         self._timeline, self._started = Timeline(self._phases, origin_s), True
+
+    def change(self, phases: tuple[Phase, ...], now_s: float) -> None:
+        """As if the link's text had said `at` this time. Phases long over are forgotten."""
+        start_s = now_s - self._timeline.origin_s
+        first, last = (self._timeline.index(time_s) for time_s in (now_s - _REMEMBERED_S, now_s))
+        later = (replace(phase, start_s=start_s + phase.start_s) for phase in phases)
+        self._phases = (*self._phases[first : last + 1], *later)
+        self._forgotten += first
+        self._timeline.follow(self._phases)
+        self._entrance.follow(self._phases)
 
     def wakeup_s(self) -> float:
         return self._next_event_s() if not self._due else self._due[0].due_s or 0.0

@@ -3,8 +3,8 @@
 import math
 from bisect import bisect_right
 
-from netem.capacity import pipe
-from netem.spec import Phase
+from netem.capacity import Pipe, pipe
+from netem.spec import Capacity, Phase
 
 _ROUNDING_S = 1e-9
 """A packet sent at a phase's very start belongs to it, whatever the rounding of the two times."""
@@ -12,14 +12,21 @@ _ROUNDING_S = 1e-9
 
 class Timeline:
     def __init__(self, phases: tuple[Phase, ...], origin_s: float) -> None:
-        self._phases, self._origin_s = phases, origin_s
+        self.origin_s = origin_s
+        self._shared: dict[Capacity | None, Pipe] = {}
+        self.follow(phases)
+
+    def follow(self, phases: tuple[Phase, ...]) -> None:
+        self._phases = phases
         self._ends_s = [*(phase.start_s for phase in phases[1:]), math.inf]
         # Phases that name one trace share its pipe, so that no chance is used twice.
-        pipes = {phase.capacity: pipe(phase.capacity) for phase in phases}
-        self._pipes = [pipes[phase.capacity] for phase in phases]
+        self._shared = {
+            each.capacity: self._shared.get(each.capacity) or pipe(each.capacity) for each in phases
+        }
+        self._pipes = [self._shared[phase.capacity] for phase in phases]
 
     def index(self, now_s: float) -> int:
-        return bisect_right(self._ends_s, now_s - self._origin_s + _ROUNDING_S)
+        return bisect_right(self._ends_s, now_s - self.origin_s + _ROUNDING_S)
 
     def phase(self, now_s: float) -> Phase:
         return self._phases[self.index(now_s)]
@@ -29,8 +36,8 @@ class Timeline:
         index = self.index(start_s)
         if self._phases[index].capacity is None:
             return start_s
-        share, time_s = 1.0, start_s - self._origin_s
+        share, time_s = 1.0, start_s - self.origin_s
         while share > 0:
             time_s, share = self._pipes[index].carry(size_bytes, share, time_s, self._ends_s[index])
             index += 1
-        return max(start_s, self._origin_s + time_s)
+        return max(start_s, self.origin_s + time_s)

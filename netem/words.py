@@ -19,7 +19,8 @@ _CONTINUATION = re.compile(r"(?<!\S)\\(?!\S)|\\(?=\r?\n)")
 
 
 class Words:
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, files: bool = True) -> None:
+        self._files = files
         self._left: deque[str] = deque(_WORD.findall(_CONTINUATION.sub(" ", text)))
         self.last = ""
         """The word most recently taken, as it was typed."""
@@ -67,6 +68,8 @@ class Words:
         return word.lower()
 
     def file_name(self, after: str) -> str:
+        if not self._files:
+            raise InputError(f"a request cannot name a file; start the session with '{after} FILE' in --link")
         self._expect(after, "FILE")
         word = self.take()
         if word[0] not in QUOTES:

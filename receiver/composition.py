@@ -32,7 +32,20 @@ def merged(view: str, parts: list[Shown], image: Image) -> Shown:
         image=image,
         fresh=any(part.fresh for part in parts),
         parts=released,
+        lost=_union([part.lost for part in parts if part.lost is not None]),
     )
+
+
+def _union(masks: list[Mask]) -> Mask | None:
+    """On the finest of their grids."""
+    if not masks:
+        return None
+    rows, columns = max(mask.shape for mask in masks)
+    spread = [
+        mask[np.arange(rows) * len(mask) // rows][:, np.arange(columns) * mask.shape[1] // columns]
+        for mask in masks
+    ]
+    return np.asarray(np.any(spread, axis=0))
 
 
 class Composition:

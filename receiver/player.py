@@ -152,7 +152,10 @@ class Player:
         fresh = state is not State.CONCEALED or not decoded.lost.all()
         damaged = state in (State.CONCEALED, State.PROPAGATED)
         track.show(_Reference(released.instant, decoded.image, damaged), fresh)
-        return Shown(released, track.name, state, decoded.image.crop(*track.size), fresh, (released,))
+        lost = decoded.lost if state is State.CONCEALED else None
+        return Shown(
+            released, track.name, state, decoded.image.crop(*track.size), fresh, (released,), lost=lost
+        )
 
     def _conceal(self, track: _Track, released: Released) -> None:
         """In a joint stream, left may not borrow from right, or right's losses would reach it."""

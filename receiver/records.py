@@ -4,6 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
 
+import numpy as np
+from numpy.typing import NDArray
+
 from common.video.image import Image
 from common.wire.datagram import PacketId, Service
 from common.wire.media import PictureLabel
@@ -52,6 +55,8 @@ class Shown:
     """The pictures that it is made of. `released` is the last of them."""
     descriptions: int | None = None
     """Under `mdc`, how many were undamaged."""
+    lost: NDArray[np.bool_] | None = None
+    """Which macroblocks were concealed, if any. They span the image, whatever their number."""
 
 
 @dataclass(frozen=True, slots=True)

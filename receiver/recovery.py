@@ -1,9 +1,10 @@
 """Gathers each FEC block's packets, and recovers the missing slices as soon as the code allows."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from common.errors import MalformedError
-from common.fec.block_codes import BLOCK_CODES, BlockCode
+from common.fec.block_codes import BLOCK_CODES, CODE_NUMBERS, BlockCode
 from common.wire import blocks, media
 from common.wire.blocks import BlockId, Slice
 from common.wire.datagram import Kind
@@ -22,12 +23,13 @@ class _Shape(NamedTuple):
     last: PictureLabel
     symbols: int
     row_bytes: int
+    code: BlockCode
 
 
 class _Block:
-    def __init__(self, description: Description, code: BlockCode) -> None:
+    def __init__(self, description: Description, codes: Mapping[int, BlockCode]) -> None:
         self.held_bytes = ENTRY_BYTES
-        self._description, self._code = description, code
+        self._description, self._codes = description, codes
         self._sources: dict[int, MediaPacket] = {}
         self._repairs: dict[_Shape, dict[int, bytes]] = {}
         self._attempts = _MAX_ATTEMPTS
@@ -64,9 +66,10 @@ class _Block:
 
     def _add_repair(self, packet: MediaPacket) -> _Shape:
         symbols = packet.label.slices if packet.symbol is None else packet.symbol
-        if not packet.label.slices <= symbols <= self._code.max_symbols:
+        code = self._codes[packet.macroblocks]
+        if not packet.label.slices <= symbols <= code.max_symbols:
             raise MalformedError("a block of a size that it cannot have")
-        shape = _Shape(packet.label, symbols, len(packet.payload))
+        shape = _Shape(packet.label, symbols, len(packet.payload), code)
         if shape not in self._repairs and len(self._repairs) == _MAX_SHAPES:
             del self._repairs[min(self._repairs, key=lambda each: len(self._repairs[each]))]
         self._repairs.setdefault(shape, {})[packet.index] = packet.payload
@@ -81,7 +84,7 @@ class _Block:
             )
             for number, each in self._sources.items()
         }
-        found = self._code.decode(sources, self._repairs[shape], shape.symbols, media.block_key(shape.last))
+        found = shape.code.decode(sources, self._repairs[shape], shape.symbols, media.block_key(shape.last))
         if found is None:
             return None
         return [blocks.from_symbol(description, shape.last, *each) for each in sorted(found.items())]
@@ -96,18 +99,23 @@ class Recovery:
     def __init__(self, description: Description) -> None:
         self.held_bytes = 0
         self._description = description
-        code = BLOCK_CODES.get(description.fec)
-        self._code = None if code is None or code.lack() else code
+        numbers = {0: description.fec} | {
+            number: name
+            for name, number in CODE_NUMBERS.items()
+            if description.steered or name == description.fec
+        }
+        known = {number: BLOCK_CODES[name] for number, name in numbers.items() if name in BLOCK_CODES}
+        self._codes = {number: code for number, code in known.items() if not code.lack()}
         self._by_last_instant: dict[int, dict[BlockId, _Block]] = {}
         self._latest: tuple[PictureLabel, _Block] | None = None
         """A picture's packets come in a row, so the block is seldom looked up."""
 
     def add(self, packet: MediaPacket) -> list[Slice]:
         """The slices that this packet has recovered."""
-        if self._code is None:
+        if not self._codes or (packet.kind is Kind.REPAIR and packet.macroblocks not in self._codes):
             return []
         if self._latest is None or self._latest[0] != packet.label:
-            self._latest = packet.label, self._block(packet.label, self._code)
+            self._latest = packet.label, self._block(packet.label)
         block = self._latest[1]
         self.held_bytes -= block.held_bytes
         try:
@@ -120,10 +128,10 @@ class Recovery:
         self.held_bytes -= sum(block.held_bytes for block in self._by_last_instant.pop(instant, {}).values())
         self._latest = None
 
-    def _block(self, label: PictureLabel, code: BlockCode) -> _Block:
+    def _block(self, label: PictureLabel) -> _Block:
         name = blocks.block_of(self._description, *label[:4])
         held = self._by_last_instant.setdefault(blocks.last_instant(self._description, name), {})
         if name not in held:
-            held[name] = _Block(self._description, code)
+            held[name] = _Block(self._description, self._codes)
             self.held_bytes += held[name].held_bytes
         return held[name]

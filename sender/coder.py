@@ -1,7 +1,8 @@
 """Turns the images of each instant into coded pictures, with one encoder for each stream."""
 
+from collections import deque
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 
 from common import codings
 from common.codings import StreamLayout
@@ -60,6 +61,7 @@ class Coder:
             descriptions.warm_up(info.depth, settings.roi)
         self._encoders = self._open(settings.qps)
         self._previous = -1
+        self._rates: deque[tuple[int, float]] = deque()
         self.streams = tuple(
             StreamDescription(tracks=layout.tracks, codec=settings.codec, **asdict(encoder.parameters))
             for layout, encoder in zip(self._layout, self._encoders, strict=True)
@@ -72,6 +74,8 @@ class Coder:
         step = instant - self._previous
         key = step > min(instant % gop, MAX_STEP)
         self._previous = instant
+        if key and self._rates and self._rates[0][0] <= instant:
+            self._take_rate(instant)
         if key and schedule:
             self._encoders = self._open(schedule[instant // gop % len(schedule)])
         if self._settings.coding == "mdc":
@@ -88,6 +92,18 @@ class Coder:
         if self._info.instants is not None:
             remaining = min(remaining, self._info.instants - 1 - instant)
         return CodedInstant(instant, key, min(step, MAX_STEP), remaining, tuple(pictures))
+
+    def change_rate(self, instant: int, rate_bps: float) -> None:
+        """From the first key picture at or after that instant."""
+        self._rates.append((instant, rate_bps))
+
+    def _take_rate(self, instant: int) -> None:
+        rate_bps = self._settings.rate_bps
+        while self._rates and self._rates[0][0] <= instant:
+            rate_bps = self._rates.popleft()[1]
+        if rate_bps != self._settings.rate_bps:
+            self._settings = replace(self._settings, rate_bps=rate_bps)
+            self._encoders = self._open(self._settings.qps)
 
     def _input(self, track: str, images: Images, earlier: list[CodedPicture], key: bool) -> Image:
         view, layer = codings.view_of(track), codings.layer_of(track)

@@ -99,6 +99,11 @@ class Sender:
             datagrams += take(coded, picture, times, sent_s)
         return datagrams + self._end_blocks(self.instants, sent_s)
 
+    def steer(self, policy: Policy, budget: Budget, code: Code) -> None:
+        """From the next instant on, which must start a block."""
+        self._policy, self._budget, self._code = policy, budget, code
+        self._holds = budget.loss_free > 0
+
     def skip(self, instant: int) -> None:
         self.instants = instant + 1
         self._log(InstantSkipped(instant))

@@ -81,6 +81,10 @@ class Config(Fields):
         return units.parse_time(self.deadline or DEFAULT_DEADLINE)
 
     @property
+    def steered(self) -> bool:
+        return self.serve is not None or self.changes is not None
+
+    @property
     def block_instants(self) -> int:
         """`block`, where the code has blocks."""
         return self.block if self.fec in ("rlc", "raptor") else 1
@@ -105,7 +109,9 @@ class Config(Fields):
         """The paths that images and the plan are read from."""
         depth = None if self.depth in ("scene", "stereo") else self.depth
         return [
-            path for path in (self.source, self.right, depth, self.reference, self.plan) if path is not None
+            path
+            for path in (self.source, self.right, depth, self.reference, self.plan, self.changes)
+            if path is not None
         ]
 
     def changed(self, **options: Any) -> "Config":
@@ -131,8 +137,13 @@ class Config(Fields):
 
     @classmethod
     def from_file(cls, path: str | Path) -> "Config":
-        """From TOML, whose keys are the flags' names."""
-        table = read_toml(Path(path))
+        """From TOML, whose keys are the flags' names, or from a run folder, to repeat that run."""
+        if Path(path).is_dir():
+            from stereolink.runfolder.reading import options_of
+
+            table = options_of(Path(path))
+        else:
+            table = read_toml(Path(path))
         try:
             return cls(**option_names(table))
         except InputError as error:

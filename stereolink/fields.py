@@ -41,14 +41,26 @@ COMMAND_OPTIONS = {
         *(name for name in _CLIP if name != "loop"),
         *("bitrate", "link", "gop", "slice_bytes", "preset", "threads", "deadline"),
     ),
-    "run": (*_SENDER, *_LINK, "conceal", "synthesize", "clock", "seed", "record", "report", *_FOLDER),
+    "run": (
+        *_SENDER,
+        *_LINK,
+        "conceal",
+        "synthesize",
+        "clock",
+        "seed",
+        "record",
+        "report",
+        "serve",
+        "changes",
+        *_FOLDER,
+    ),
     "send": ("to", *_SENDER, "conceal", "sdp", "seed", *_FOLDER),
     "multicast": (
         *("source", "start", "frames", "fps", "size", "classes", "mix", "popularity"),
         *("scheme", "schedule", "search", "model", "min_rate", "max_rate", "symbol_bytes"),
         *("assume_mix", "assume_popularity", "deadline", "clock", "seed", "report", *_FOLDER),
     ),
-    "relay": ("listen", "to", *_LINK, "seed", *_FOLDER),
+    "relay": ("listen", "to", *_LINK, "seed", "serve", *_FOLDER),
     "receive": (
         "listen",
         "reference",
@@ -62,6 +74,7 @@ COMMAND_OPTIONS = {
         "timeout",
         "record",
         "report",
+        "serve",
         *_FOLDER,
     ),
 }
@@ -218,6 +231,13 @@ class Fields(BaseModel):
     force: bool = _option(False, "", "Replace the results that the run folder holds.")
     record: bool = _option(False, "", "Keep the source and what was shown, losslessly.")
     report: bool = _option(True, "", "Write report.html when the run ends.  [default: report]")
+
+    serve: values.Text | None = _option(
+        None, "[HOST:]PORT", "Serve the live dashboard. A port alone means loopback, and 0 any free one."
+    )
+    changes: values.PathText | None = _option(
+        None, "FILE", "Change the link and the protection at set times, as a run's changes.csv lists them."
+    )
 
     to: str | None = _option(None, "HOST:PORT", "Where to send. A port alone means loopback.")
     listen: str | None = _option(None, "HOST:PORT", "Where to listen. A port alone means loopback.")

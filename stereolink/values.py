@@ -169,6 +169,7 @@ def policy_name(policy: str | type[Policy]) -> str:
 
 Count = Annotated[int, BeforeValidator(_number)]
 Factor = Annotated[float, BeforeValidator(_number)]
+Text = Annotated[str, BeforeValidator(_text)]
 PathText = Annotated[str, BeforeValidator(_path)]
 Share = Annotated[float, BeforeValidator(_fraction(1))]
 Overhead = Annotated[float, BeforeValidator(_fraction(4))]

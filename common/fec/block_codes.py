@@ -23,3 +23,5 @@ BLOCK_CODES = {
         raptor.encode, raptor.decode, raptor.row_bytes, raptor.MAX_SYMBOLS, raptor.warm_up, raptor.lack
     ),
 }
+CODE_NUMBERS = {"rlc": 1, "raptor": 2}
+"""By which a repair packet names its code. 0 stands for the one in the session's description."""

@@ -59,6 +59,9 @@ class Description(_Record):
     quartered: bool = False
     """The descriptions of `mdc` hold their own pixels alone, in pictures of half the width and height."""
 
+    steered: bool = False
+    """The code may change while the session runs."""
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.fps > limits.MAX_FPS or self.coding not in codings.CODINGS:

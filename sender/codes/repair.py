@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import ClassVar
 
 from common.errors import InputError
-from common.fec.block_codes import BLOCK_CODES
+from common.fec.block_codes import BLOCK_CODES, CODE_NUMBERS
 from common.wire import media
 from common.wire.datagram import Kind, Service
 from common.wire.media import PictureLabel
@@ -48,7 +48,9 @@ class RepairCode(Code):
         if not packets:
             return []
         repairs = BLOCK_CODES[self.name].encode(symbols, packets, media.block_key(last))
-        return [Payload(Kind.REPAIR, index, 0, data) for index, data in enumerate(repairs)]
+        return [
+            Payload(Kind.REPAIR, index, CODE_NUMBERS[self.name], data) for index, data in enumerate(repairs)
+        ]
 
     def _check_size(self, symbols: int) -> None:
         if symbols > (most := BLOCK_CODES[self.name].max_symbols):

@@ -11,7 +11,9 @@ from stereolink.fields import COMMAND_OPTIONS
 
 def parameters(command: str, defaults: Mapping[str, str] | None = None) -> list[click.Parameter]:
     """`defaults` are those in which the command differs, as its help should show them."""
-    file_option = click.Option(["--config"], metavar="FILE", help="Options from a TOML file. Flags win.")
+    file_option = click.Option(
+        ["--config"], metavar="FILE|DIR", help="Options from a TOML file, or those of a run. Flags win."
+    )
     return [*(_parameter(name, (defaults or {}).get(name)) for name in COMMAND_OPTIONS[command]), file_option]
 
 

@@ -3,7 +3,7 @@
 import asyncio
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from time import monotonic
 
 from common.sources import Images
@@ -21,8 +21,16 @@ _READ_AHEAD = 8
 
 class LiveSender:
     def __init__(
-        self, sending: Sending, sender: Sender, endpoint: Endpoint, to: Address, journal: Journal, stop: Stop
+        self,
+        sending: Sending,
+        sender: Sender,
+        endpoint: Endpoint,
+        to: Address,
+        journal: Journal,
+        stop: Stop,
+        steer: Callable[[int, float], None] = lambda instant, now_s: None,
     ) -> None:
+        self._steer = steer
         self.closed = False
         self._sending, self._sender, self._journal, self._stop = sending, sender, journal, stop
         self._endpoint, self._to = endpoint, to
@@ -46,6 +54,7 @@ class LiveSender:
                     await asyncio.sleep(min(early_s, TICK_S))
                 if self._stop.requested:
                     break
+                self._steer(instant, monotonic())
                 if -early_s > self._stale_s:
                     sender.skip(instant)
                     self._advance()  # That may have ended a block.

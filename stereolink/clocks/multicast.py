@@ -30,6 +30,9 @@ class Roles:
     def wakeup_s(self) -> float:
         if self.stop.requested:
             self.sender.close()
+        if self.stop.insisted:
+            self.release(math.inf)
+            return math.inf
         return min(self.sender.wakeup_s, self.tree.wakeup_s, *(each.wakeup_s for each in self.receivers))
 
     def release(self, now_s: float) -> None:

@@ -27,6 +27,7 @@ def drive(
     journal: Journal,
     stop: Stop,
     on_progress: Callable[[], None],
+    steer: Callable[[int, float], None] = lambda instant, now_s: None,
 ) -> None:
     """Events at one time happen in the order of the data's flow, so a packet that is just in time counts."""
     forward, back = links
@@ -39,6 +40,7 @@ def drive(
         if coded is not None and stop.requested:
             coded = None
         if coded is not None and sender.capture_s(coded.instant) <= now_s:
+            steer(coded.instant, now_s)
             for datagram in sender.send(coded, now_s, StageTimes()):
                 forward.send(datagram.data, datagram.service, now_s)
             journal.dispatched(now_s)

@@ -74,6 +74,10 @@ def deadline_s(config: Config, classes: Sequence[ClientClass]) -> float:
 
 def class_notes(config: Config, classes: Sequence[ClientClass]) -> list[str]:
     notes = [warning for each in classes for warning in each.spec.warnings]
+    if config.min_rate is not None and config.schedule == "systematic":
+        notes.append(
+            "--min-rate binds only --schedule random: a systematic first window has the slowest class's rate."
+        )
     for number, each in enumerate(classes, 1):
         first, *later = each.spec.phases
         if later:
@@ -86,6 +90,10 @@ def class_notes(config: Config, classes: Sequence[ClientClass]) -> list[str]:
             1 + first.delay_s * fps_of(config)
         ):
             notes.append(f"The queue of class {number} may drop packets, which the prediction leaves out.")
+        if first.duplicate.rate:
+            notes.append(
+                f"The copies that class {number}'s link makes take rate too, so its queue will grow."
+            )
         if deadline_s(config, classes) < float(1 / fps_of(config)) + each.delay_s:
             notes.append(f"Packets of class {number} may miss the deadline, which the prediction leaves out.")
     return notes

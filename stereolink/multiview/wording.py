@@ -30,7 +30,8 @@ def plan_facts(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if not summary["complete"]:
         yield "Ended", f"early: {summary['ending'] or 'killed'}"
     sizes, shares = (
-        ", ".join(f"{each:.3g}" for each in plan[name]) for name in ("window_symbols", "window_probabilities")
+        ", ".join(f"{round(each, 3):g}" for each in plan[name])
+        for name in ("window_symbols", "window_probabilities")
     )
     yield "Windows", f"{sizes} symbols, with {shares} of the packets"
     if (gain_db := plan["systematic_gain_db"]) is not None:

@@ -44,7 +44,8 @@ def reproduce(experiment: Experiment) -> None:
     losses = (0.05,) if experiment.quick else (0.01, 0.05, 0.1, 0.15, 0.2)
     scale = (
         f"A block has as many packets as the paper's at the same rate, and a symbol has {cases.symbol_bytes} bytes "
-        "in place of its 1024, which keeps the bits for each pixel. Rates are labelled as in the paper."
+        f"in place of its 1024, which gives {cases.density:.2f} times its bits for each pixel. Rates are labelled "
+        "as in the paper, and each is that of a class."
     )
     experiment.show("Setting", Text(scale))
     parts = [replace(experiment, claims=[], sections=[]) for _ in _STUDIES]

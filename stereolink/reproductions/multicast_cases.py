@@ -66,6 +66,7 @@ class Cases:
         self.viewpoints = viewpoints(source.rig.cameras)
         share = source.rig.cameras * source.rig.width * source.rig.height / _PAPER_PIXELS
         self.symbol_bytes = min(SYMBOL_BYTES, max(_LEAST_SYMBOL_BYTES, round(share * SYMBOL_BYTES)))
+        self.density = self.symbol_bytes / (share * SYMBOL_BYTES)
         self.blocks = 200 if experiment.quick else 1000
         self.outcomes: dict[Case, Outcome] = {}
         self.cancelled = Event()

@@ -11,13 +11,14 @@ from common.errors import InputError
 from stereolink.report import PAGE, figures_folder
 from stereolink.runfolder.folder import SUMMARY
 from stereolink.runfolder.rows import TABLES
+from stereolink.steering.changes import CHANGES
 
 WORST = "worst"
 _FIGURES = figures_folder(Path(PAGE))
 BLOCKS, SHOWN = "blocks.csv", "shown-class-{}.png"
 """Of a multicast."""
 _RESULTS = (
-    *(BLOCKS, SHOWN.format("*")),
+    *(CHANGES, BLOCKS, SHOWN.format("*")),
     *(SUMMARY, *TABLES.values(), "source-*.mkv", "shown-*.mkv", PAGE),
     *(f"{WORST}/*-shown.png", f"{WORST}/*-source.png", f"{_FIGURES}/*.svg", f"{_FIGURES}/*.pdf"),
 )

@@ -22,9 +22,10 @@ from stereolink.runfolder import audit, folder
 from stereolink.runfolder.depth_tally import out_of_range_notes
 from stereolink.runfolder.packets import PacketJoin, Role
 from stereolink.runfolder.pictures import PictureJoin
-from stereolink.runfolder.rows import TABLES, FrameRow, PacketRow, PictureRow, Row
+from stereolink.runfolder.rows import TABLES, FrameRow, PacketRow, PictureRow, Row, since
 from stereolink.runfolder.tally import Tally
 from stereolink.sessions.viewing import Viewed
+from stereolink.steering.monitor import STEP_S, Monitor
 
 FORMAT = 1
 
@@ -60,9 +61,12 @@ class Journal:
             path, {kind: TABLES[kind] for kind, known_to in _TABLES.items() if roles & known_to}
         )
         self.skipped = 0
+        self.monitor: Monitor | None = None
         self._packets = PacketJoin(roles, ip_udp_bytes)
         self._pictures: PictureJoin | None = None
         self._session: dict[str, Any] = {}
+        self._shape: dict[str, Any] = {}
+        self._published_s = -math.inf
         self._write_summary(None)
 
     def begin(
@@ -76,6 +80,7 @@ class Journal:
         views = description.views + (SYNTHESIZED,) * bool(self.config.get("synthesize"))
         self._pictures = PictureJoin(self.roles, description, first_instant, views)
         self.tally.begin(views, description.capture_s(1), deadline_s or description.deadline_s)
+        self._shape = {"views": list(views), "deadline_ms": self.tally.deadline_ms}
         self._session = {
             "coding": description.coding,
             "codec": description.codec,
@@ -107,6 +112,12 @@ class Journal:
                 self._begun.whole(record)
             case Viewed():
                 self._begun.viewed(record)
+                if self.monitor is not None:
+                    for row, part in self._begun.so_far(record):
+                        capture_s = self._begun.capture_s(record)
+                        self.monitor.picture(
+                            row, 1000 * capture_s, since(record.decoded_s, capture_s), part.slices
+                        )
                 if record.depth is not None:
                     self.tally.depth.expect(record.instant, record.depth.errors)
                 if record.synthesized is not None:
@@ -130,17 +141,24 @@ class Journal:
         for packet in self._packets.settled(now_s, oldest_in_link_s):
             self._tables.write(packet)
             self.tally.add_packet(packet)
+            if self.monitor is not None:
+                self.monitor.packet(packet)
             if self._pictures is not None:
                 self._pictures.packet_settled(packet)
         if self._pictures is not None:
             for frames in self._pictures.settled_frames():
                 for frame in frames:
                     self._tables.write(frame)
+                    if self.monitor is not None:
+                        self.monitor.frame(frame)
                 self.tally.add_instant(frames)
             for picture in self._pictures.settled_pictures(forgotten):
                 self._tables.write(picture)
                 self.tally.add_picture(picture)
         self._tables.flush()
+        if self.monitor is not None and now_s >= self._published_s + STEP_S / 2:
+            self._published_s = now_s
+            self.monitor.publish(self._session and self._session | self._shape, self.tally.brief())
 
     def abandon_packets(self) -> None:
         """Those that are still on their way keep an empty fate: nobody lost them."""

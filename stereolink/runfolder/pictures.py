@@ -63,7 +63,7 @@ class PictureJoin:
         row.lambda_loss_free = _significant(record.loss_free_price)
         row.lambda_repair = _significant(record.repair_price)
         row.encode_ms, row.estimate_ms = milliseconds(times.encode_s), milliseconds(times.estimate_s)
-        row.queue_ms = since(record.sent_s - times.encode_s - times.estimate_s, self._capture_s(row))
+        row.queue_ms = since(record.sent_s - times.encode_s - times.estimate_s, self.capture_s(row))
         row.packets_lost = 0 if self._roles is Role.ALL else None
 
     def block_sent(self, record: BlockSent) -> None:
@@ -94,6 +94,11 @@ class PictureJoin:
         for part in record.parts:
             picture = self._picture(record.instant, part.stream, part.position)
             picture.viewed, picture.decoded_s = part, record.decoded_s
+
+    def so_far(self, record: Viewed) -> Iterator[tuple[PictureRow, ViewedPart]]:
+        """The rows of the pictures that have just been shown, with what is known by now."""
+        for part in record.parts:
+            yield self._picture_row(self._picture(record.instant, part.stream, part.position)), part
 
     def packet_settled(self, packet: PacketRow) -> None:
         if packet.instant is None or packet.stream is None or packet.position is None:
@@ -150,11 +155,11 @@ class PictureJoin:
     def _picture(self, instant: int, stream: int, position: int) -> _Picture:
         return self._instant(instant).pictures[self._description.streams[stream].tracks[position]]
 
-    def _capture_s(self, record: PictureRow | Viewed) -> float:
+    def capture_s(self, record: PictureRow | Viewed) -> float:
         return self._description.capture_s(record.instant)
 
     def _frame_row(self, viewed: Viewed, skipped: bool) -> FrameRow:
-        capture_s = self._capture_s(viewed)
+        capture_s = self.capture_s(viewed)
         state = State.SKIPPED if skipped else viewed.state
         delay_ms = since(viewed.decoded_s, capture_s)
         row = FrameRow(
@@ -174,7 +179,7 @@ class PictureJoin:
     def _picture_row(self, picture: _Picture) -> PictureRow:
         row, viewed, dispatched_s = picture.row, picture.viewed, picture.dispatched_s
         whole_s = None if picture.whole is None else picture.whole.whole_s
-        row.complete_ms = since(whole_s, self._capture_s(row))
+        row.complete_ms = since(whole_s, self.capture_s(row))
         row.protect_ms = since(dispatched_s, picture.sent_s)
         if picture.whole is not None:
             row.bytes = picture.whole.size_bytes

@@ -21,11 +21,13 @@ from stereolink.runfolder.journal import FORMAT
 from stereolink.runfolder.packets import Role
 from stereolink.runfolder.rows import TABLES, FrameRow, PacketRow, PictureRow, Row
 from stereolink.runfolder.tally import Tally
+from stereolink.steering.changes import CHANGES
 
 Summary = dict[str, Any]
 Columns = dict[str, NDArray[Any]]
 _R = TypeVar("_R", bound=Row)
 _CHUNK_ROWS = 512
+_FOR_THAT_RUN = ("out", "force", "pcap", "sdp", "serve", "changes")
 
 
 def read_json(path: Path, newest: int, needed: dict[str, type]) -> dict[str, Any]:
@@ -43,6 +45,21 @@ def read_json(path: Path, newest: int, needed: dict[str, type]) -> dict[str, Any
 
 def read_summary(path: Path) -> Summary:
     return read_json(path / SUMMARY, FORMAT, {"roles": list, "config": dict, "notes": list})
+
+
+def options_of(path: Path) -> dict[str, Any]:
+    """What repeats a run: its options, the instants that it got to, and the changes that were made in it."""
+    if not (path / SUMMARY).is_file():
+        raise InputError(f"{path} has no {SUMMARY}; give a TOML file, or the folder of a run")
+    summary = read_summary(path)
+    options = {name: value for name, value in summary["config"].items() if name not in _FOR_THAT_RUN}
+    if summary.get("instants") and not summary["complete"]:
+        options["frames"] = summary["instants"]
+    if options.get("coding") == "auto" and "coding" in summary:
+        options["coding"] = summary["coding"]
+    if (path / CHANGES).is_file():
+        options["changes"] = path / CHANGES
+    return {name: value for name, value in options.items() if value is not None}
 
 
 def roles_of(summary: Summary) -> Role:

@@ -121,7 +121,11 @@ class Tally:
             return None
         return round(metrics.psnr_db((2 * left.mse / left.frames + right.mse / right.frames) / 3), 6)
 
-    def figures(self) -> dict[str, Any]:
+    def brief(self) -> dict[str, Any]:
+        """The figures that cost little to work out, however long the run has been."""
+        return self.figures(percentiles=False)
+
+    def figures(self, percentiles: bool = True) -> dict[str, Any]:
         """What the roles that are present cannot know is None."""
         sends, links, receives = (role in self._roles for role in (Role.SENDER, Role.LINK, Role.RECEIVER))
         duration_s = None if self._interval_s is None else round(self.instants * self._interval_s, 6)
@@ -133,6 +137,7 @@ class Tally:
         wire_bytes = self._bytes["wire"] if sends or links else None
         layers = {layer: dict(counts) for layer, counts in self._layers.items()}
         descriptions = {str(count): self._descriptions[count] for count in range(len(DESCRIPTIONS) + 1)}
+        spreads = {"delay_ms": self._delay, "complete_ms": self._complete, "release_late_ms": self._release}
         arrivals = self._fates + self._copies
         return {
             "instants": self.instants if sends or receives else None,
@@ -151,9 +156,7 @@ class Tally:
             },
             "states": states,
             **({"descriptions": descriptions} if self._descriptions else {}),
-            "delay_ms": self._delay.percentiles(),
-            "complete_ms": self._complete.percentiles(),
-            "release_late_ms": self._release.percentiles(),
+            **({name: times.percentiles() for name, times in spreads.items()} if percentiles else {}),
             "wire_bps": round(8 * wire_bytes / duration_s) if wire_bytes and duration_s else None,
             "bytes": {
                 **{name: self._bytes[name] if sends else None for name in ("source", "repair", "loss_free")},

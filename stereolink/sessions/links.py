@@ -31,11 +31,18 @@ def build_links(
 ) -> tuple[Forward, Link]:
     specs = [parse_link(text) for text in config.link or ("",)]
     back = specs[0].fixed_delay() if config.return_link is None else parse_link(config.return_link)
-    seed = f"{config.seed} forward"
+    forward = f"{config.seed} forward", ip_udp_bytes, log, config.steered
     return (
-        Link(specs[0], seed, ip_udp_bytes, log) if len(specs) == 1 else Paths(specs, seed, ip_udp_bytes, log),
-        Link(back, f"{config.seed} return", ip_udp_bytes, return_log),
+        Link(specs[0], *forward) if len(specs) == 1 else Paths(specs, *forward),
+        Link(back, f"{config.seed} return", ip_udp_bytes, return_log, config.steered),
     )
+
+
+def change_links(links: tuple[Forward, Link], config: Config, now_s: float) -> None:
+    spec = parse_link(config.link[0])
+    links[0].change(spec, now_s)
+    if config.return_link is None:
+        links[1].change(spec.fixed_delay(), now_s)
 
 
 def link_notes(config: Config) -> list[str]:

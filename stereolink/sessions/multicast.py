@@ -75,7 +75,7 @@ def multicast(config: Config, observer: Observer) -> Result:
             )
             for _ in _score(prepared, sent, deliveries, quality, tables, path, stop):
                 observer.count(quality.instants, sent, "instants scored")
-        ending = Ending.FINISHED if quality.instants == total else Ending.INTERRUPTED
+        ending = Ending.FINISHED if quality.instants == total and not stop.insisted else Ending.INTERRUPTED
         summary |= _closing(prepared, sent, deliveries, quality, ending)
         folder.write_summary(path, summary)
     if config.report:

@@ -16,7 +16,7 @@ from sender.blocks import in_blocks
 from sender.codes.code import Code, SliceLosses
 from sender.codes.rcpt import below_the_floor, parity_bytes
 from sender.codes.registry import CODES
-from sender.policies.policy import Budget
+from sender.policies.policy import Budget, Policy
 from sender.policies.registry import find_policy
 from sender.rate import Protection
 from stereolink.config import Config
@@ -59,17 +59,24 @@ def check_block(config: Config, description: Description) -> None:
         )
 
 
-def budget_for(config: Config, tracks: tuple[str, ...], instants: int | None) -> Budget:
+def budget_for(
+    config: Config, tracks: tuple[str, ...], instants: int | None, block: int | None = None
+) -> Budget:
     code_rate = config.mean_rate if config.fec == "rcpt" else None
     budget = Budget(
         config.loss_free, config.repair_overhead, tracks, config.gop, instants, config.seed, code_rate
     )
-    return in_blocks(replace(budget, slice_bytes=config.slice_bytes), config.block_instants)
+    return in_blocks(replace(budget, slice_bytes=config.slice_bytes), block or config.block_instants)
 
 
 def build_code(config: Config, budget: Budget, say: Say = lambda _: None) -> Code:
     channels = [spec.phases[0].radio for spec in _assumed(config)] if _needs_tables(config) else []
     return CODES[config.fec](budget, [slice_losses(each, say) for each in channels if each is not None])
+
+
+def build_protection(config: Config, description: Description) -> tuple[Policy, Budget, Code]:
+    budget = budget_for(config, description.tracks, description.instants, description.block)
+    return find_policy(config.policy)(budget), budget, build_code(config, budget)
 
 
 def protection(config: Config, interval_s: float, streams: int) -> Protection:

@@ -2,17 +2,20 @@
 
 import math
 import secrets
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
 from time import monotonic
 
+from common.errors import InputError
 from common.sources import Source
 from common.wire.datagram import IPV4_UDP_BYTES
 from common.wire.description import Description
+from netem.link import Link
 from receiver.concealment import METHODS
 from receiver.player import Player
 from receiver.receiver import Receiver
 from sender.pictures import CodedInstant
+from sender.sender import Sender
 from stereolink.clocks import real, virtual
 from stereolink.clocks.clients import Clients
 from stereolink.clocks.live_receiver import LiveReceiver
@@ -26,10 +29,11 @@ from stereolink.runfolder.journal import Ending
 from stereolink.runfolder.packets import Role
 from stereolink.sessions import protection, viewing
 from stereolink.sessions.conduct import Conduct, conduct
-from stereolink.sessions.links import Log, build_links, captured_logs, link_notes, open_capture
+from stereolink.sessions.links import Forward, Log, build_links, captured_logs, link_notes, open_capture
 from stereolink.sessions.reference import Reference
 from stereolink.sessions.sending import Sending, build_sender
 from stereolink.sessions.viewing import Viewer
+from stereolink.steering.helm import Helm
 
 _ONE_CLOCK = 1
 _LOOPBACK_S = 0.05
@@ -41,7 +45,12 @@ _DRAIN_S = 10.0
 def run(config: Config, observer: Observer, source: Source | None = None) -> Result:
     claim.check_free(config.out, config.force, config.inputs)
     protection.check_link(config)
+    if config.serve is not None and config.clock == "virtual":
+        raise InputError(
+            "--serve shows a session as it happens, and needs --clock real; leave out one of them"
+        )
     sending = Sending(config, IPV4_UDP_BYTES, source, observer.say)
+    helm = Helm(config, sending) if config.steered else None
     viewing.warm_up(config.depth is not None, config.coding == "mdc")
     with (
         conduct("run", config, Role.ALL, IPV4_UDP_BYTES, observer) as session,
@@ -55,9 +64,9 @@ def run(config: Config, observer: Observer, source: Source | None = None) -> Res
         reference = Reference()
         if config.clock == "virtual":
             instants = sending.code_all(reference.tap(sending.source.read()))
-            play_virtual(config, sending.description, instants, reference, session, logs)
+            play_virtual(config, sending.description, instants, reference, session, logs, helm)
         else:
-            real.run_loop(_play_real(config, sending, reference, session, logs))
+            real.run_loop(_play_real(config, sending, reference, session, logs, helm))
     return session.result
 
 
@@ -68,6 +77,7 @@ def play_virtual(
     reference: Reference,
     session: Conduct,
     logs: tuple[Log, Log],
+    helm: Helm | None = None,
 ) -> None:
     journal = session.journal
     sender = build_sender(config, description, config.seed % 2**24, _ONE_CLOCK, journal.note)
@@ -78,13 +88,35 @@ def play_virtual(
         Viewer(description, reference, session.journal.path, config.record, config.synthesize)
     ) as viewer:
         virtual.drive(
-            instants, sender, links, receiver, player, viewer, journal, session.stop, session.progress
+            instants,
+            sender,
+            links,
+            receiver,
+            player,
+            viewer,
+            journal,
+            session.stop,
+            session.progress,
+            _steer(helm, sender, links, session),
         )
     session.note_receiver(receiver)
 
 
+def _steer(
+    helm: Helm | None, sender: Sender, links: tuple[Forward, Link], session: Conduct
+) -> Callable[[int, float], None]:
+    if helm is None:
+        return lambda instant, now_s: None
+    return lambda instant, now_s: helm.steer(instant, sender, links, now_s, session.journal.path)
+
+
 async def _play_real(
-    config: Config, sending: Sending, reference: Reference, session: Conduct, logs: tuple[Log, Log]
+    config: Config,
+    sending: Sending,
+    reference: Reference,
+    session: Conduct,
+    logs: tuple[Log, Log],
+    helm: Helm | None,
 ) -> None:
     journal, stop = session.journal, session.stop
     sender = build_sender(config, sending.description, secrets.randbits(24), _ONE_CLOCK, journal.note)
@@ -109,7 +141,15 @@ async def _play_real(
     with ExitStack() as stack:
         out, end = (stack.enter_context(closing(Endpoint(LOOPBACK))) for _ in range(2))
         clients = stack.enter_context(closing(Clients(LOOPBACK, end.address)))
-        live_sender = LiveSender(sending, sender, out, clients.near.address, journal, stop)
+        live_sender = LiveSender(
+            sending,
+            sender,
+            out,
+            clients.near.address,
+            journal,
+            stop,
+            _steer(helm, sender, (forward, back), session),
+        )
         live_receiver = LiveReceiver(
             receiver, end, config.conceal, journal, lambda _: viewer, lambda _: sender.instants
         )

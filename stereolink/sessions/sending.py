@@ -63,7 +63,7 @@ class Sending:
         source: Source | None = None,
         say: protection.Say = lambda _: None,
     ) -> None:
-        self._config = config
+        self._config, self._ip_udp_bytes = config, ip_udp_bytes
         self._policy = find_policy(config.policy)
         if self._policy.needs == "truth" and config.clock == "real":
             raise InputError(
@@ -79,7 +79,7 @@ class Sending:
         protection.prepare_code(config, say)
         trial = config.coding == "auto" and info.depth is None
         sample = list(islice(self.source.read(), auto.TRIAL_INSTANTS if trial else 1))
-        settings = self._settings(ip_udp_bytes, sample)
+        settings = self._settings(sample)
         self._coder = Coder(info, settings)
         self.description = Description(
             width=info.width,
@@ -97,6 +97,7 @@ class Sending:
             layered=config.plan is not None and config.fec == "raptor",
             depth=info.depth,
             quartered=settings.quartered,
+            steered=config.steered,
         )
         protection.check_block(config, self.description)
         self.notes = sending_notes(config, info, self.description)
@@ -112,6 +113,8 @@ class Sending:
 
     def estimate(self, coded: CodedInstant) -> CodedInstant:
         wanted = self._policy.needs == "estimate" and not descriptions.nothing_to_decide(self._config)
+        # The model decodes every picture, so it cannot join when a later policy comes to need it.
+        wanted |= self._config.steered and self._policy.needs != "truth" and self._config.plan is None
         return self._estimator.estimate(coded) if wanted else coded
 
     def code_all(self, instants: Iterable[Images]) -> Iterator[CodedInstant]:
@@ -122,16 +125,24 @@ class Sending:
             return with_true_distortion(self.description, coded, rehearsal(self._config))
         return coded
 
-    def _settings(self, ip_udp_bytes: int, sample: list[Images]) -> CodingSettings:
+    def source_rate_bps(self, config: Config) -> float | None:
+        """What `--bitrate` leaves for the slices under that configuration's protection."""
+        if config.bitrate is None:
+            return None
+        info = self.source.info
+        coded = descriptions.as_coded(config, info)
+        streams = {"joint": 1, "scalable": 2}.get(self._config.coding, len(coded.views))
+        added = protection.protection(config, float(1 / info.fps), streams)
+        added = added._replace(fragmented=CODECS[config.codec].fragmented)
+        return source_rate_bps(units.parse_bitrate(config.bitrate), coded, added, self._ip_udp_bytes)
+
+    def change_rate(self, instant: int, config: Config) -> None:
+        if (rate_bps := self.source_rate_bps(config)) is not None:
+            self._coder.change_rate(instant, rate_bps)
+
+    def _settings(self, sample: list[Images]) -> CodingSettings:
         config, info = self._config, self.source.info
-        rate_bps = None
-        if config.bitrate is not None:
-            wire_bps = units.parse_bitrate(config.bitrate)
-            coded = descriptions.as_coded(config, info)
-            streams = {"joint": 1, "scalable": 2}.get(config.coding, len(coded.views))
-            added = protection.protection(config, float(1 / info.fps), streams)
-            added = added._replace(fragmented=CODECS[config.codec].fragmented)
-            rate_bps = source_rate_bps(wire_bps, coded, added, ip_udp_bytes)
+        rate_bps = self.source_rate_bps(config)
         qps = _quantisers(config.qp, config.coding, info)
         settings = CodingSettings(
             config.coding, qps, config.gop, config.preset, config.threads, rate_bps, config.slice_limit_bytes
@@ -187,8 +198,7 @@ def build_sender(
     clock_id: int,
     log: Callable[[SenderRecord], None],
 ) -> Sender:
-    budget = protection.budget_for(config, description.tracks, description.instants)
-    policy = find_policy(config.policy)(budget)
+    policy, budget, code = protection.build_protection(config, description)
     plan = None if config.plan is None else load_plan(config.plan)
     return Sender(
         description,
@@ -198,7 +208,7 @@ def build_sender(
         session=session,
         clock_id=clock_id,
         log=log,
-        code=protection.build_code(config, budget),
+        code=code,
         dictate=playing.dictation(plan, description, config.gop) if plan and plan.kind == "rcpt" else None,
         dictate_repair=playing.repair_dictation(plan, config.gop) if plan and plan.kind == "raptor" else None,
     )

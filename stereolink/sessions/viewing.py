@@ -30,6 +30,7 @@ class ViewedPart(NamedTuple):
     slices_missing: int | None
     slices_recovered: int
     released_s: float | None
+    slices: int | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -162,4 +163,11 @@ class Viewer:
 
 def _part(released: Released) -> ViewedPart:
     missing = None if released.label is None else released.label.slices - len(released.slices)
-    return ViewedPart(released.stream, released.position, missing, released.recovered, released.released_s)
+    return ViewedPart(
+        released.stream,
+        released.position,
+        missing,
+        released.recovered,
+        released.released_s,
+        released.label and released.label.slices,
+    )

@@ -13,7 +13,7 @@ from stereolink.config import Config, option_names
 from stereolink.fields import COMMAND_OPTIONS
 
 _KEYS = ("base", "vary", "seeds", "baseline", "title")
-_FOR_ONE_RUN = ("out", "force", "record", "pcap", "report")
+_FOR_ONE_RUN = ("out", "force", "record", "pcap", "report", "serve")
 _OPTIONS = tuple(name for name in COMMAND_OPTIONS["run"] if name not in _FOR_ONE_RUN)
 _COLUMNS = ("runs", "error")
 _PLACEHOLDER = re.compile(r"\{([\w-]+)\}")

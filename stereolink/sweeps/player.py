@@ -44,7 +44,7 @@ class RunPlayer:
     def play(self, config: Config) -> dict[str, Any]:
         """The summary that `run` would write."""
         protection.check_link(config)
-        source = self._held_source(config) if config.clock == "virtual" else None
+        source = self._held_source(config) if config.clock == "virtual" and not config.steered else None
         if source is None:
             with tempfile.TemporaryDirectory() as out:
                 return run.run(config.changed(out=out, report=False), Observer()).summary

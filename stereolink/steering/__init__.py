@@ -1,0 +1,1 @@
+"""Watching a running session, and changing it."""

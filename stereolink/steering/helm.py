@@ -1,0 +1,86 @@
+"""Makes the changes of a `run`, each just before an instant is coded, so that virtual time can make the same."""
+
+import math
+from collections import deque
+from pathlib import Path
+
+from common.errors import InputError
+from common.fec.block_codes import BLOCK_CODES
+from netem.link import Link
+from sender.policies.registry import POLICIES, find_policy
+from sender.sender import Sender
+from stereolink.config import Config
+from stereolink.sessions import protection
+from stereolink.sessions.links import Forward, change_links
+from stereolink.sessions.sending import Sending
+from stereolink.steering.changes import Change, log_change, read_changes
+from stereolink.steering.controls import LINK, PROTECTION, Controls, Request
+from stereolink.values import policy_name
+
+_ROUNDING_S = 1e-6
+
+
+class Helm:
+    def __init__(self, config: Config, sending: Sending) -> None:
+        self._config, self._sending = config, sending
+        fixed = config.plan is not None or find_policy(config.policy).needs == "truth"
+        self.controls = (
+            Controls(config, LINK)
+            if fixed
+            else Controls(config, (*LINK, *PROTECTION), _choices(config), self._check)
+        )
+        self._script: deque[tuple[int, Request]] = deque()
+        if config.changes is not None:
+            self._read_script(Path(config.changes))
+
+    def steer(
+        self, instant: int, sender: Sender, links: tuple[Forward, Link], now_s: float, folder: Path | None
+    ) -> None:
+        """A FEC block is never changed in its middle."""
+        description = sender.description
+        if instant % description.block:
+            return
+        due: dict[str, object] = {}
+        while self._script and self._script[0][0] <= instant:
+            due |= self._script.popleft()[1].options
+        if due:
+            self.controls.follow(due)
+        if (asked := self.controls.take()) is not None:
+            due |= asked.options
+        if not due:
+            return
+        self._config = config = self.controls.changed(self._config, due)
+        if "link" in due:
+            change_links(links, config, now_s)
+        if due.keys() - {*LINK}:
+            sender.steer(*protection.build_protection(config, description))
+            if config.clock == "real":
+                self._sending.change_rate(instant, config)
+        log_change(folder, Change(description.capture_s(instant), due))
+
+    def _check(self, config: Config) -> None:
+        protection.prepare_code(config, lambda _: None)
+        protection.build_protection(config, self._sending.description)  # Compiles it, away from the session.
+        self._sending.source_rate_bps(config)
+
+    def _read_script(self, path: Path) -> None:
+        config, description = self._config, self._sending.description
+        for change in read_changes(path):
+            try:
+                config, _ = request = self.controls.checked(config, change.options)
+            except InputError as error:
+                raise InputError(f"{path}, at {change.time_s:g} s: {error}") from None
+            blocks = math.ceil((change.time_s - _ROUNDING_S) * description.fps / description.block)
+            self._script.append((instant := max(0, blocks) * description.block, request))
+            if config.clock == "virtual":  # There, coding runs ahead of sending.
+                self._sending.change_rate(instant, config)
+
+
+def _choices(config: Config) -> dict[str, list[str]]:
+    """A policy of the user's own can be returned to, but no other can be loaded."""
+    policies = [name for name, policy in POLICIES.items() if name != "plan" and policy.needs != "truth"]
+    codes = ["none", *(name for name, code in BLOCK_CODES.items() if not code.lack())]
+    return {
+        "policy": [*dict.fromkeys((*policies, policy_name(config.policy)))],
+        "fec": [*dict.fromkeys((*codes, config.fec))],
+    }

@@ -1,0 +1,146 @@
+"""A running session's figures for each half second of the last minute."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from common.wire.datagram import Kind, Service
+from stereolink.runfolder.rows import FrameRow, PacketRow, PictureRow
+
+STEP_S = 0.5
+KEPT_STEPS = 120
+_STAGES = {
+    "encode": ("queue_ms", "encode_ms"),
+    "protect": ("estimate_ms", "protect_ms"),
+    "link": ("transit_ms",),
+    "wait": ("wait_ms",),
+    "decode": ("decode_ms",),
+}
+_RATES = ("source", "repair", "loss_free", "wire")
+
+
+@dataclass(slots=True)
+class _Mean:
+    total: float = 0.0
+    count: int = 0
+
+    def add(self, value: float) -> None:
+        self.total += value
+        self.count += 1
+
+    @property
+    def value(self) -> float:
+        return self.total / self.count
+
+
+@dataclass(slots=True)
+class _Step:
+    mse: dict[str, _Mean] = field(default_factory=lambda: defaultdict(_Mean))
+    delays_ms: dict[str, _Mean] = field(default_factory=lambda: defaultdict(_Mean))
+    counts: Counter[str] = field(default_factory=Counter)
+    sample: dict[str, Any] | None = None
+    """Kept until something more is added."""
+
+
+class Monitor:
+    """Feed it on one thread. `stats` is replaced whole and never changed, so any thread may read it."""
+
+    def __init__(self) -> None:
+        self.stats: dict[str, Any] = {"state": "starting", "session": {}, "totals": None, "series": []}
+        self._steps: dict[int, _Step] = {}
+        self._open = -1
+        """The step of the latest picture, which is not over yet."""
+        self._slices: dict[tuple[int, str], int] = {}
+
+    def frame(self, row: FrameRow) -> None:
+        self._open = max(self._open, math.floor(row.capture_ms / 1000 / STEP_S))
+        step = self._step(row.capture_ms)
+        if row.mse_y is not None:
+            step.mse[row.view].add(row.mse_y)
+
+    def picture(self, row: PictureRow, capture_ms: float, delay_ms: float | None, slices: int | None) -> None:
+        """As it is known when it is shown. One of which nothing is known counts as large as the one before."""
+        step, track = self._step(capture_ms), (row.stream, row.view)
+        slices = self._slices[track] = slices or row.packets or self._slices.get(track, 1)
+        missing = slices if row.slices_missing is None else row.slices_missing
+        step.counts.update(slices=slices, after=missing, before=missing + (row.slices_recovered or 0))
+        if delay_ms is None:
+            return
+        step.delays_ms["total"].add(delay_ms)
+        stages = {name: [getattr(row, column) for column in columns] for name, columns in _STAGES.items()}
+        known = {name: sum(parts) for name, parts in stages.items() if None not in parts}
+        if "encode" not in known:  # A receiver on its own cannot tell the sender from the link.
+            known["arrival"] = delay_ms - sum(known.values())
+        for name, time_ms in known.items():
+            step.delays_ms[name].add(time_ms)
+
+    def packet(self, row: PacketRow) -> None:
+        time_ms = row.arrived_ms if row.sent_ms is None else row.sent_ms
+        if time_ms is None or time_ms < 0 or row.duplicate:
+            return
+        counts = self._step(time_ms).counts
+        counts["wire"] += row.bytes
+        if row.kind == Kind.SOURCE:
+            counts["loss_free" if row.service == Service.LOSS_FREE else "source"] += row.bytes
+        elif row.kind != Kind.ANNOUNCEMENT:
+            counts["repair"] += row.bytes
+
+    def publish(self, session: Mapping[str, Any], totals: Mapping[str, Any]) -> None:
+        self._steps = {
+            number: step for number, step in self._steps.items() if number >= self._open - KEPT_STEPS
+        }
+        series = []
+        for number in sorted(number for number in self._steps if number < self._open):
+            step = self._steps[number]
+            step.sample = step.sample or _sample(number, step)
+            series.append(step.sample)
+        state = "running" if session else "starting"
+        self.stats = {"state": state, "session": dict(session), "totals": dict(totals), "series": series}
+
+    def _step(self, time_ms: float) -> _Step:
+        step = self._steps.setdefault(math.floor(time_ms / 1000 / STEP_S), _Step())
+        step.sample = None
+        return step
+
+
+def _sample(number: int, step: _Step) -> dict[str, Any]:
+    from common.metrics import psnr_db
+
+    counts = step.counts
+    return {
+        "time_s": (number + 1) * STEP_S,
+        "psnr_y": {view: round(psnr_db(mse.value), 2) for view, mse in step.mse.items()},
+        "delay_ms": {stage: round(mean.value, 2) for stage, mean in step.delays_ms.items()},
+        "rate_bps": {name: round(8 * counts[name] / STEP_S) for name in _RATES},
+        "loss": {
+            name: round(counts[name] / counts["slices"], 4)
+            for name in ("before", "after")
+            if counts["slices"]
+        },
+    }
+
+
+class RelayMonitor:
+    """The same for a relay, from the differences between its running totals."""
+
+    def __init__(self) -> None:
+        self.stats: dict[str, Any] = {"state": "running", "session": {}, "totals": None, "series": []}
+        self._last = 0.0, 0, 0, 0
+
+    def publish(self, time_s: float, totals: Mapping[str, Any]) -> None:
+        now = time_s, totals["bytes"]["wire"], totals["packets"]["sent"], totals["packets"]["lost"]
+        span_s, size_bytes, sent, lost = (new - old for new, old in zip(now, self._last, strict=True))
+        sample = {
+            "time_s": round(time_s, 3),
+            "psnr_y": {},
+            "delay_ms": {},
+            "rate_bps": {"wire": round(8 * size_bytes / span_s)},
+            "loss": {"before": round(lost / sent, 4)} if sent else {},
+        }
+        self._last = now
+        self.stats = self.stats | {
+            "totals": dict(totals),
+            "series": [*self.stats["series"][1 - KEPT_STEPS :], sample],
+        }

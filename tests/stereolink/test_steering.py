@@ -1,0 +1,117 @@
+"""Changes to a running session, from a file and from the controls."""
+
+import itertools
+from pathlib import Path
+
+import pytest
+
+import stereolink
+from stereolink.steering.changes import read_changes
+from stereolink.steering.controls import LINK, Controls
+from tests.stereolink.harness import command, play
+
+
+@pytest.fixture(autouse=True)
+def here(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def changes(*rows):
+    Path("c.csv").write_text("\n".join(("time_s,option,value", *rows)))
+    return "c.csv"
+
+
+def test_a_changed_link_is_the_link_that_says_at(tmp_path):
+    first, second = "delay 10ms rate 600kbit loss 2%", "delay 40ms rate 400kbit loss gemodel 10% 40%"
+    written = play("a", link=f"{first}; at 500ms: {second}", fec="rlc")
+    changed = play("b", link=first, fec="rlc", changes=changes(f"0.5,link,{second}"))
+    assert changed.column("packets", "kind", "index", "fate") == written.column(
+        "packets", "kind", "index", "fate"
+    )
+    assert changed.column("frames", "mse_y") == written.column("frames", "mse_y")
+
+
+@pytest.mark.parametrize(("code", "block"), [("rlc", 1), ("raptor", 1), ("raptor", 3)])
+def test_a_code_that_is_turned_on_repairs_from_then(code, block):
+    start = {"fec": "rlc", "overhead": 0, "block": block} if block > 1 else {}
+    run = play(
+        "a",
+        frames=60,
+        link="loss 10%",
+        policy="equal",
+        changes=changes(f"1,fec,{code}", "1,overhead,2"),
+        **start,
+    )
+    before, after = (
+        [row for row in run.rows("pictures") if (row["instant"] >= 30) == late] for late in (False, True)
+    )
+    assert not any(row["repair_packets"] for row in before) and any(row["slices_missing"] for row in before)
+    assert (
+        sum(row["slices_recovered"] for row in after) > 5 * sum(row["slices_missing"] for row in after) >= 0
+    )
+
+
+def test_every_policy_can_take_over_and_keeps_its_share():
+    policies = ["random", "apriori", "apriori-forecast", "left-only", "lagrangian", "equal"]
+    rows = [f"{2 * n + 0.2},policy,{name}" for n, name in enumerate(policies)]
+    run = play("a", size="64x48", frames=366, policy="equal", changes=changes("0.2,loss_free,40%", *rows))
+    for _, group in itertools.groupby(run.rows("pictures")[12:], lambda row: (row["instant"] - 6) // 60):
+        pictures = list(group)
+        loss_free = sum(row["bytes"] for row in pictures if row["service"] == "loss-free")
+        assert loss_free / sum(row["bytes"] for row in pictures) == pytest.approx(0.4, abs=0.17)
+
+
+def test_the_bit_rate_holds_when_the_overhead_changes():
+    run = play("a", frames=240, bitrate="500k", fec="rlc", overhead=0.1, changes=changes("4,overhead,1"))
+    late = [row["bytes"] for row in run.rows("packets") if row["sent_ms"] >= 4000]
+    assert 8 * sum(late) / 4 == pytest.approx(500e3, rel=0.1)
+
+
+def test_a_live_run_is_repeated_from_its_folder_in_virtual_time():
+    script = changes("0.31,link,delay 10ms loss 20%", "0.7,fec,rlc", "0.7,overhead,0.5")
+    live = play("a", clock="real", policy="equal", deadline="2s", changes=script)
+    Path(script).unlink()
+    assert live.column("changes", "time_s", "option") == [(0.333333, "link"), (0.7, "fec"), (0.7, "overhead")]
+    again = command("run --config a --clock virtual", "b")
+    assert again.rows("changes") == live.rows("changes")
+    assert again.column("frames", "state", "mse_y") == live.column("frames", "state", "mse_y")
+    assert {"concealed", "intact"} <= set(live.column("frames", "state"))
+
+
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [
+        ("1,qp,30", "'qp' cannot be changed"),
+        ("1,policy,os:system", "not a choice"),
+        ("1,policy,prescient", "not a choice"),
+        ("1,fec,rcpt", "not a choice"),
+        ("1,link,awgn 3db", "cannot become a radio"),
+        ("1,overhead,9", "more than 4"),
+        ("soon,fec,rlc", "line 2: 'soon' is not a time"),
+        ("1,overhead,0,5", "4 cells"),
+    ],
+)
+def test_a_change_that_cannot_be_made_is_refused_at_the_start(refused, row, cause):
+    assert cause in refused(f"run --size 64x48 --frames 3 --clock virtual --changes {changes(row)}")
+
+
+def test_a_spreadsheets_table_is_read():
+    Path("c.csv").write_text(
+        'Steps\r\nOption;Time_s;Value\r\nloss-free;1,5;0,3\r\n;;\r\nlink;1;"loss 1%; at 2s: loss 2%"',
+        "utf-16",
+    )
+    assert read_changes(Path("c.csv")) == [
+        (1, {"link": "loss 1%; at 2s: loss 2%"}),
+        (1.5, {"loss_free": "0.3"}),
+    ]
+
+
+@pytest.mark.parametrize(
+    "link", ["trace t.txt", "loss trace t.txt", "loss 1%; at 1s: TRACE 't.txt'", ["trace t.txt"]]
+)
+def test_a_request_names_no_file(link):
+    Path("t.txt").write_text("1\n")
+    controls = Controls(stereolink.Config(link="loss 1%"), LINK)
+    with pytest.raises(stereolink.InputError, match=r"cannot name a file|as text"):
+        controls.request({"link": link})
+    assert controls.take() is None and controls.state()["values"] == {"link": "loss 1%"}
