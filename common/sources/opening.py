@@ -13,6 +13,7 @@ from common.sources.depth import pairing
 from common.sources.depth.joining import STEREO, join_depth
 from common.sources.folder import Folder, check_numbers, view_folders
 from common.sources.layouts import LAYOUTS, Window, find_layout
+from common.sources.live.names import BROWSER, is_live, public_name
 from common.sources.rendered import SCENE, SceneSource
 from common.sources.source import DepthOptions, Source, SourceInfo, SourceOptions
 from common.sources.stored import Feed, StoredSource, unreadable
@@ -24,7 +25,12 @@ _SAME_RATE = 1e-5  # relative: 2997/100 and 30000/1001 are one rate, but 30 is a
 
 
 def open_source(options: SourceOptions) -> Source:
-    """The source that the options describe. Raises InputError."""
+    """The source that the options describe, which can be read again and again. Raises InputError."""
+    refuse_live(options.path, options.right, options.depth.path)
+    if options.input_size is not None or options.input_format is not None:
+        raise InputError("--input-size and --input-format pick a camera's mode; for a file, give --size")
+    if options.calibration is not None and options.depth.path not in (None, SCENE, STEREO):
+        raise InputError("--calibration would move the colour away from its depth maps; leave it out")
     if options.depth.path is None:
         if options.depth != DepthOptions():
             raise InputError(
@@ -36,9 +42,23 @@ def open_source(options: SourceOptions) -> Source:
     return join_depth(_open_colour(options), options, path)
 
 
+def refuse_live(*paths: str | None) -> None:
+    for path in paths:
+        if path == BROWSER:
+            raise InputError(
+                f"{BROWSER} is the camera of the dashboard's page, and needs run --serve PORT; "
+                f"write ./{BROWSER} for a file of that name"
+            )
+        if path is not None and is_live(path):
+            raise InputError(
+                f"{public_name(path)!r} is live, and this needs images that can be read again; "
+                "record it with run --record, and give the recording"
+            )
+
+
 def _open_colour(options: SourceOptions) -> Source:
     notes: list[str] = []
-    options = _checked(options, notes)
+    options = checked(options, notes)
     if options.path == SCENE:
         return SceneSource(options, tuple(notes))
     tracks = _open_tracks(options, notes)
@@ -48,10 +68,16 @@ def _open_colour(options: SourceOptions) -> Source:
     fps = options.fps or _timed_rate(feeds[0], options, notes) or _rate(feeds, notes)
     span = _span(feeds, options, notes)
     instants = options.frames if options.loop else len(span)
-    return StoredSource(SourceInfo(views, *size, fps, instants, tuple(notes)), feeds, span)
+    info = SourceInfo(views, *size, fps, instants, tuple(notes))
+    if options.calibration is None:
+        return StoredSource(info, feeds, span)
+    from common.sources.rectify import Rectifier  # OpenCV is slow to import
+
+    rectifier = Rectifier(options.calibration, info, even(feeds[0].windows["left"].size))
+    return StoredSource(replace(info, notes=info.notes + rectifier.notes), feeds, span, rectifier)
 
 
-def _checked(options: SourceOptions, notes: list[str]) -> SourceOptions:
+def checked(options: SourceOptions, notes: list[str]) -> SourceOptions:
     if options.start < 0:
         raise InputError(f"--start is {options.start}; give 0 or more")
     if options.frames is not None and options.frames < 1:

@@ -18,6 +18,8 @@ class SceneSource:
         for flag, value in {"--right": options.right, "--layout": options.layout}.items():
             if value is not None:
                 raise InputError(f"the built-in scene has both views; leave out {flag}, or name a file")
+        if options.calibration is not None:
+            raise InputError("the built-in scene is rectified already; leave out --calibration")
         instants = options.frames
         if instants is None and not options.loop:
             instants = _INSTANTS - options.start

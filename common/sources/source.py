@@ -39,6 +39,10 @@ class SourceOptions:
     fps: Fraction | None = None
     size: tuple[int, int] | None = None
     depth: DepthOptions = field(default_factory=DepthOptions)
+    input_size: tuple[int, int] | None = None
+    input_format: str | None = None
+    """With `input_size` and `fps`, the mode that a camera is asked for."""
+    calibration: str | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,5 +66,8 @@ class Source(Protocol):
     def info(self) -> SourceInfo: ...
 
     def read(self) -> Generator[Images, None, None]:
-        """The instants in order. Each call starts again from the first, and gives the same images."""
+        """The instants in order. Each call starts again from the first, and gives the same images.
+
+        A `LiveSource` alone cannot keep that promise, and `open_source` never returns one.
+        """
         ...

@@ -1,6 +1,6 @@
 """A source that plays tracks: one for each view, or one that packs both."""
 
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from itertools import cycle, islice
@@ -37,6 +37,7 @@ class StoredSource:
     feeds: Sequence[Feed]
     span: range
     """The stored instants that are played, again and again if `info.instants` asks for more."""
+    rectify: Callable[[Images], Images] | None = None
 
     def read(self) -> Generator[Images, None, None]:
         size = self.info.width, self.info.height
@@ -67,4 +68,5 @@ class StoredSource:
                         raise unreadable(f"{feed.track.info.name} is cut short", instant)
                     for view, frame in zip(feed.windows, cycle(frames)):
                         images[view] = converters[view](frame)
-                yield {view: images[view] for view in self.info.views}
+                ordered = {view: images[view] for view in self.info.views}
+                yield ordered if self.rectify is None else self.rectify(ordered)
