@@ -21,14 +21,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sources", metavar="SOURCE", nargs="+")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--frames", type=int, default=1500, help="for any source but the scene")
+    parser.add_argument("--frames", type=int, default=1500)
     arguments = parser.parse_args()
     print(f"{'':46}delivered  predicted  greatest share of a class's rate")
     for source in arguments.sources:
         for rates in RATES_MBPS:
             classes = [f"rate {rate}mbit loss 5%" for rate in rates]
             for name, variant in VARIANTS.items():
-                options = variant | ({} if source == "scene" else {"frames": arguments.frames})
+                options = variant | {"frames": arguments.frames, "loop": True}
                 with tempfile.TemporaryDirectory() as out:
                     summary = stereolink.multicast(
                         source,

@@ -56,7 +56,7 @@ COMMAND_OPTIONS = {
     ),
     "send": ("to", *_SENDER, "conceal", "sdp", "seed", *_FOLDER),
     "multicast": (
-        *("source", "start", "frames", "fps", "size", "classes", "mix", "popularity"),
+        *("source", "start", "frames", "loop", "fps", "size", "classes", "mix", "popularity"),
         *("scheme", "schedule", "search", "model", "min_rate", "max_rate", "symbol_bytes"),
         *("assume_mix", "assume_popularity", "deadline", "clock", "seed", "report", *_FOLDER),
     ),

@@ -4,7 +4,7 @@ from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
-from itertools import islice, repeat
+from itertools import cycle, islice
 from pathlib import Path
 from typing import Any
 
@@ -49,7 +49,11 @@ class _Multicast:
 def open_cameras(config: Config) -> MultiviewSource:
     size = None if config.size is None else parse_size(config.size)
     return open_multiview(
-        config.source, start=config.start, frames=config.frames, size=size, fps=classes.fps_of(config)
+        config.source,
+        start=config.start,
+        frames=None if config.loop else config.frames,
+        size=size,
+        fps=classes.fps_of(config),
     )
 
 
@@ -87,17 +91,17 @@ def _prepare(
     config: Config, source: MultiviewSource, clients: Sequence[ClientClass], observer: Observer
 ) -> _Multicast:
     weights = popularity(config.popularity, source.rig.cameras)
-    instants = config.frames or _STILL_INSTANTS if source.still else source.instants
+    instants = config.frames or _STILL_INSTANTS if source.still or config.loop else source.instants
     if instants * fitting_for(config, clients, 0).most_bytes > _MAX_CODED_BYTES:
         raise InputError(
             "a multicast is coded ahead of time, and this one would pass 2 GB; give fewer --frames"
         )
     plan = Planner(source.rig, next(source.read()), observer).plan(config, clients)
     blocks = []
-    for shots in source.read():
+    for shots in islice(source.read(), instants):
         blocks.append(plan.block(shots))
-        observer.count(len(blocks), source.instants, "instants coded")
-    return _Multicast(config, source, clients, weights, plan, blocks * instants if source.still else blocks)
+        observer.count(len(blocks), min(instants, source.instants), "instants coded")
+    return _Multicast(config, source, clients, weights, plan, [*islice(cycle(blocks), instants)])
 
 
 def _score(
@@ -111,9 +115,8 @@ def _score(
 ) -> Iterator[None]:
     """After an interrupted delivery all that was sent is scored, unless the user interrupts that too."""
     source, weights, windows = prepared.source, prepared.weights, prepared.plan.allocation.windows
-    scorers: Iterator[InstantScorer] = (InstantScorer(source.rig, shots, weights) for shots in source.read())
     level_weights, requests = prepared.plan.level_weights(), stop.requests
-    for instant, scorer in enumerate(islice(repeat(next(scorers)) if source.still else scorers, instants)):
+    for instant, scorer in _scorers(source, weights, instants):
         recovered = [delivery.recovered(instant) for delivery in deliveries]
         errors = np.array([scorer.errors(each.prefix) for each in recovered])
         quality.add(errors, level_weights @ scorer.levels(prepared.blocks[instant], windows.sizes))
@@ -132,6 +135,13 @@ def _score(
         yield
         if stop.requests > requests:
             return
+
+
+def _scorers(source: MultiviewSource, weights: Weights, instants: int) -> Iterator[tuple[int, InstantScorer]]:
+    """A looped instant is scored together with its repeats, so that one scorer is held at a time."""
+    for first, shots in enumerate(islice(source.read(), instants)):
+        scorer = InstantScorer(source.rig, shots, weights)
+        yield from ((instant, scorer) for instant in range(first, instants, source.instants))
 
 
 def favourite(weights: Weights) -> float:

@@ -76,6 +76,14 @@ def test_random_windows_keep_a_spare_packet_on_a_perfect_link():
     assert summary["plan"]["window_symbols"] == [summary["classes"][0]["block_packets"] - 1]
 
 
+def test_a_looped_clip_scores_each_repeat_against_its_own_instant():
+    options = SMALL | {"size": "64x48", "classes": "rate 300kbit", "frames": 64, "loop": True}
+    frames = rows(stereolink.multicast(**options), "frames.csv")
+    errors = {int(row["instant"]): row["mse_y"] for row in frames if row["viewpoint"] == "4.5"}
+    assert sorted(errors) == [*range(64)]
+    assert errors[3] == errors[33] == errors[63] != errors[4]
+
+
 def test_a_seed_repeats_and_another_differs():
     first, again, other = (stereolink.multicast(**SMALL, frames=3, seed=seed) for seed in (1, 1, 2))
     assert rows(first, "packets.csv") == rows(again, "packets.csv") != rows(other, "packets.csv")
