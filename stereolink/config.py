@@ -9,6 +9,7 @@ from pydantic import ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
 from common import units
+from common.addresses import is_live
 from common.errors import InputError, suggest
 from common.textfile import read_toml
 from common.wire.blocks import max_slice_bytes
@@ -106,13 +107,10 @@ class Config(Fields):
 
     @property
     def inputs(self) -> list[str]:
-        """The paths that images and the plan are read from."""
+        """The files and folders that a run reads."""
         depth = None if self.depth in ("scene", "stereo") else self.depth
-        return [
-            path
-            for path in (self.source, self.right, depth, self.reference, self.plan, self.changes)
-            if path is not None
-        ]
+        images = [path for path in (self.source, self.right, depth, self.reference) if not is_live(path)]
+        return [path for path in (*images, self.calibration, self.plan, self.changes) if path is not None]
 
     def changed(self, **options: Any) -> "Config":
         """A copy with other values. A new `qp` or `bitrate` replaces either."""

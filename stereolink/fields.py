@@ -12,12 +12,13 @@ Preset = Literal[
     "ultrafast", "superfast", "veryfast", "faster", "fast", "medium", "slow", "slower", "veryslow"
 ]
 
-_CLIP = ("source", "right", "layout", "start", "frames", "loop", "fps", "size")
+_CLIP = ("source", "right", "layout", "start", "frames", "loop", "fps", "size", "calibration")
 DEPTH_OPTIONS = ("depth", "depth_scale", "depth_range", "focal", "baseline")
-SOURCE_OPTIONS = (*_CLIP, *DEPTH_OPTIONS, "synthesize")
+SOURCE_OPTIONS = (*_CLIP, "input_size", "input_format", *DEPTH_OPTIONS, "synthesize")
 ROI_OPTIONS = ("roi", "roi_min", "roi_max", "roi_divisions")
 _SENDER = (
     *_CLIP,
+    *("input_size", "input_format"),
     *DEPTH_OPTIONS,
     *("coding", "codec", "qp", "bitrate", "gop", "preset", "threads"),
     *ROI_OPTIONS,
@@ -66,6 +67,7 @@ COMMAND_OPTIONS = {
         "reference",
         "right",
         "layout",
+        "calibration",
         "depth",
         "depth_scale",
         "synthesize",
@@ -87,8 +89,14 @@ def _option(default: Any, metavar: str, description: str, **bounds: Any) -> Any:
 class Fields(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    source: values.PathText = _option("scene", "SOURCE", "A video file, an image folder, or scene.")
-    right: values.PathText | None = _option(None, "PATH", "The right view, where it is a file of its own.")
+    source: values.SourceText = _option(
+        "scene",
+        "SOURCE",
+        "A video file, an image folder, or scene; or, live, /dev/videoN, a stream's address, or browser.",
+    )
+    right: values.SourceText | None = _option(
+        None, "PATH", "The right view, where it is a file or a camera of its own."
+    )
     layout: str | None = _option(None, "NAME", "How one file packs two views: sbsl, sbs2l, abl, al...")
     start: values.Count = _option(0, "N", "The first instant to send.", ge=0, lt=2**32)
     frames: values.Count | None = _option(
@@ -97,8 +105,13 @@ class Fields(BaseModel):
     loop: bool = _option(False, "", "Start again at the end of the source.")
     fps: values.Fps | None = _option(None, "F", "Instants a second.  [default: the source's]")
     size: values.Size | None = _option(None, "WxH", "The size that each view is scaled to.")
+    input_size: values.Size | None = _option(None, "WxH", "The size of a camera's frames, before --layout.")
+    input_format: values.Text | None = _option(None, "NAME", "A camera's format, such as mjpeg or yuyv422.")
+    calibration: values.PathText | None = _option(
+        None, "FILE", "Rectify the two views with this OpenCV calibration."
+    )
 
-    depth: values.PathText | None = _option(
+    depth: values.SourceText | None = _option(
         None,
         "PATH",
         "Send colour plus depth: images, a video, .npy or PFM; or scene; or stereo, to estimate it.",
@@ -244,5 +257,5 @@ class Fields(BaseModel):
     sdp: values.PathText | None = _option(
         None, "FILE", "Write an SDP file for a stock player, such as ffplay."
     )
-    reference: values.PathText | None = _option(None, "SOURCE", "The sender's source, to score against.")
+    reference: values.SourceText | None = _option(None, "SOURCE", "The sender's source, to score against.")
     timeout: values.Duration = _option("5s", "TIME", "End after the sender has been silent for this long.")

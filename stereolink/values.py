@@ -10,6 +10,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, PlainSerializer
 
 from common import limits, units
+from common.addresses import public_name
 from common.errors import InputError
 from netem.language import parse_link
 from sender.policies.policy import Policy
@@ -28,7 +29,7 @@ def _text(value: object) -> str:
 def _path(value: object) -> str:
     path = os.fspath(value) if isinstance(value, os.PathLike) else _text(value)
     if not path or "\0" in path:
-        raise InputError(f"{path!r} is not a path; name a file or a folder")
+        raise InputError(f"{public_name(path)!r} is not a path; name a file or a folder")
     return path
 
 
@@ -171,6 +172,8 @@ Count = Annotated[int, BeforeValidator(_number)]
 Factor = Annotated[float, BeforeValidator(_number)]
 Text = Annotated[str, BeforeValidator(_text)]
 PathText = Annotated[str, BeforeValidator(_path)]
+SourceText = Annotated[PathText, PlainSerializer(public_name, when_used="json")]
+"""It may be a stream's address, whose password must not be written down."""
 Share = Annotated[float, BeforeValidator(_fraction(1))]
 Overhead = Annotated[float, BeforeValidator(_fraction(4))]
 Duration = Annotated[str, BeforeValidator(_duration)]

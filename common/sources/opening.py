@@ -7,13 +7,13 @@ from fractions import Fraction
 from math import isclose
 from pathlib import Path
 
+from common.addresses import BROWSER, is_live, public_name
 from common.errors import InputError
 from common.sources.checks import Size, check_rate, check_size, even, rate_text, size_text
 from common.sources.depth import pairing
 from common.sources.depth.joining import STEREO, join_depth
 from common.sources.folder import Folder, check_numbers, view_folders
 from common.sources.layouts import LAYOUTS, Window, find_layout
-from common.sources.live.names import BROWSER, is_live, public_name
 from common.sources.rendered import SCENE, SceneSource
 from common.sources.source import DepthOptions, Source, SourceInfo, SourceOptions
 from common.sources.stored import Feed, StoredSource, unreadable

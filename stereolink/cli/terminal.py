@@ -118,6 +118,15 @@ def _counts(counts: dict[str, int | None], always: tuple[str, ...] = ()) -> str:
     return ", ".join(f"{count} {name.replace('_', '-')}" for name, count in shown.items())
 
 
+def _camera(camera: dict[str, Any]) -> Iterator[str]:
+    counts = {name: camera[name] for name in ("sent", "dropped", "missed", "unpaired")}
+    yield _counts(counts, always=("sent", "dropped", "missed"))
+    for name in ("age", "offset", "skew"):
+        if (times := camera[f"{name}_ms"])["p50"] is not None:
+            yield f"{name} p50 {times['p50']:.1f}, p95 {times['p95']:.1f} ms"
+    yield f"timed by {camera['timed_by']}"
+
+
 def _facts(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if summary["instants"]:
         instants = f"{summary['instants']} instant{'s' * (summary['instants'] > 1)}"
@@ -141,6 +150,8 @@ def _facts(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
             "Delay",
             ", ".join(f"{name} {value:.1f}" for name, value in summary["delay_ms"].items()) + f"{doubt} ms",
         )
+    if camera := summary.get("camera"):
+        yield "Camera", "; ".join(_camera(camera))
     if source := summary["bytes"]["source"]:
         repair, loss_free = (summary["bytes"][name] / source for name in ("repair", "loss_free"))
         rate = f"{format_rate(summary['wire_bps'])} on the wire; " if summary["wire_bps"] else ""

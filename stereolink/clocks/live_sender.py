@@ -1,4 +1,4 @@
-"""Runs the sender in real time. Images are read ahead on one thread, and coded on another."""
+"""Runs the sender in real time. Images are coded on one thread, and read on another: ahead, unless live."""
 
 import asyncio
 import math
@@ -7,16 +7,22 @@ from collections.abc import Callable, Iterator
 from time import monotonic
 
 from common.sources import Images
+from common.sources.live.source import LiveSource
 from sender.pictures import CodedInstant
 from sender.records import StageTimes
-from sender.sender import Sender
+from sender.sender import LEAD_IN_S, Sender
 from stereolink.clocks.real import TICK_S, Worker, together
 from stereolink.clocks.stop import Stop
 from stereolink.clocks.udp import Address, Endpoint, wait
 from stereolink.runfolder.journal import Journal
+from stereolink.sessions.camera import CameraTally
+from stereolink.sessions.conduct import Conduct
+from stereolink.sessions.reference import Reference
 from stereolink.sessions.sending import Sending
 
 _READ_AHEAD = 8
+_LONGEST_WAIT_S = 1.0
+"""For a camera's frame, however long the deadline is, since Ctrl-C waits as well."""
 
 
 class LiveSender:
@@ -38,34 +44,105 @@ class LiveSender:
         slack_s = description.deadline_s - description.capture_s(description.block - 1)
         self._stale_s = max(description.capture_s(1), slack_s / 2)
         """An instant that has waited so long is skipped, or else delay would build up without bound."""
+        self._camera = CameraTally(sending.source) if isinstance(sending.source, LiveSource) else None
+        self._source_ended = False
 
-    async def run(self, instants: Iterator[Images]) -> None:
-        """The sender must have been started."""
-        await together(self._stream(instants), self._converse())
+    def start(self) -> None:
+        """With a camera it starts up to an instant later, so that the instants fall on its captures."""
+        now_s = monotonic()
+        if self._camera is not None:
+            now_s = self._camera.source.inbox.aligned_s(now_s + LEAD_IN_S) - LEAD_IN_S
+            self._camera.source.inbox.begin(now_s + LEAD_IN_S)
+        self._sender.start(now_s)
+
+    async def run(self, reference: Reference | None = None) -> None:
+        """After `start`. The reference is given the images of every instant."""
+        try:
+            await together(self._stream(reference), self._converse())
+        finally:
+            if self._camera is not None:
+                await asyncio.to_thread(self._camera.source.close)
         self.closed = True
 
-    async def _stream(self, instants: Iterator[Images]) -> None:
-        sender = self._sender
+    def report(self, session: Conduct) -> None:
+        if self._camera is not None:
+            self._camera.report(session)
+            if self._source_ended:
+                self._camera.report_loss(session)
+
+    async def _stream(self, reference: Reference | None) -> None:
+        if self._camera is not None:
+            await self._stream_live(self._camera, reference)
+            self._camera.source.inbox.end("the session ended", failed=False)  # Later frames are not drops.
+        else:
+            instants = self._sending.source.read()
+            await self._stream_stored(instants if reference is None else reference.tap(instants))
+        self._sender.close(monotonic())
+        self._advance()
+
+    async def _stream_stored(self, instants: Iterator[Images]) -> None:
         with Worker("read") as reader, Worker("encode") as encoder:
             ahead = deque(reader.submit(next, instants, None) for _ in range(_READ_AHEAD))
             while (images := await asyncio.wrap_future(ahead.popleft())) is not None:
-                instant = sender.instants
-                while (early_s := sender.capture_s(instant) - monotonic()) > 0 and not self._stop.requested:
-                    await asyncio.sleep(min(early_s, TICK_S))
-                if self._stop.requested:
+                instant = self._sender.instants
+                if (late_s := await self._reach(instant)) is None:
                     break
-                self._steer(instant, monotonic())
-                if -early_s > self._stale_s:
-                    sender.skip(instant)
-                    self._advance()  # That may have ended a block.
+                if late_s > self._stale_s:
+                    self._skip(instant)
                 else:
-                    coded, times = await encoder.do(self._code, instant, images)
-                    for datagram in sender.send(coded, monotonic(), times):
-                        self._endpoint.send(datagram, self._to)
-                    self._journal.dispatched(monotonic() - sender.epoch_s)
+                    await self._send(encoder, instant, images)
                 ahead.append(reader.submit(next, instants, None))  # Only now: reading must not delay coding.
-        sender.close(monotonic())
-        self._advance()
+
+    async def _stream_live(self, camera: CameraTally, reference: Reference | None) -> None:
+        sender, source = self._sender, camera.source
+        interval_s = sender.description.capture_s(1)
+        wait_s = min(self._stale_s, _LONGEST_WAIT_S)
+        with Worker("encode") as encoder:
+            while (instant := sender.instants) != source.info.instants:
+                if (late_s := await self._reach(instant)) is None:
+                    break
+                instant_s = sender.capture_s(instant)
+                if (pick := await encoder.do(source.inbox.pick, instant_s, instant_s + wait_s)) is None:
+                    self._source_ended = True
+                    break
+                if pick.shot is None:
+                    if reference is not None:
+                        reference.put_nothing(instant, source.info.views)
+                    self._skip(instant)
+                    if not pick.forgotten:
+                        camera.missed += 1
+                        self._journal.skipped -= 1  # That counts what this machine was too slow for.
+                    continue
+                stale = late_s > self._stale_s or (pick.overtaken and late_s > interval_s / 2)
+                # A stale shot is still what the viewer should have seen.
+                images = {} if stale and reference is None else await encoder.do(source.develop, pick.shot)
+                if reference is not None:
+                    reference.put(instant, images)
+                if stale:
+                    camera.stale += 1
+                    self._skip(instant)
+                else:
+                    camera.sent(pick.shot, instant_s, monotonic())
+                    await self._send(encoder, instant, images)
+
+    async def _reach(self, instant: int) -> float | None:
+        """Waits for the instant, and returns how late the sender is for it. None if it is to stop."""
+        while (early_s := self._sender.capture_s(instant) - monotonic()) > 0 and not self._stop.requested:
+            await asyncio.sleep(min(early_s, TICK_S))
+        if self._stop.requested:
+            return None
+        self._steer(instant, monotonic())
+        return -early_s
+
+    def _skip(self, instant: int) -> None:
+        self._sender.skip(instant)
+        self._advance()  # That may have ended a block.
+
+    async def _send(self, encoder: Worker, instant: int, images: Images) -> None:
+        coded, times = await encoder.do(self._code, instant, images)
+        for datagram in self._sender.send(coded, monotonic(), times):
+            self._endpoint.send(datagram, self._to)
+        self._journal.dispatched(monotonic() - self._sender.epoch_s)
 
     def _code(self, instant: int, images: Images) -> tuple[CodedInstant, StageTimes]:
         start_s = monotonic()

@@ -23,6 +23,7 @@ _ENDINGS = {
     None: "it was killed, or is still running",
     "interrupted": "it was interrupted",
     "sender-silent": "the sender fell silent",
+    "source-lost": "the camera or stream gave out",
     "nothing-arrived": "nothing arrived",
     "failed": "it failed",
 }

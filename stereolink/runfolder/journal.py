@@ -45,6 +45,7 @@ class Ending(StrEnum):
     INTERRUPTED = "interrupted"
     SENDER_SILENT = "sender-silent"
     NOTHING_ARRIVED = "nothing-arrived"
+    SOURCE_LOST = "source-lost"
     FAILED = "failed"
 
 

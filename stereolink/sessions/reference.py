@@ -16,17 +16,21 @@ class Reference:
     """Holds each source image until it has been taken. In `run`, the sender's own reading fills it."""
 
     def __init__(self) -> None:
-        self._images: dict[tuple[int, str], Image] = {}
+        self._images: dict[tuple[int, str], Image | None] = {}
 
     def put(self, instant: int, images: Images) -> None:
         self._images.update(((instant, view), image) for view, image in images.items())
+
+    def put_nothing(self, instant: int, views: Iterable[str]) -> None:
+        """A camera missed the instant. Scored against an older image, a frozen picture would look perfect."""
+        self._images.update(((instant, view), None) for view in views)
 
     def tap(self, instants: Iterable[Images]) -> Iterator[Images]:
         for instant, images in enumerate(instants):
             self.put(instant, images)
             yield images
 
-    def take(self, instant: int, view: str) -> Image:
+    def take(self, instant: int, view: str) -> Image | None:
         return self._images.pop((instant, view))
 
     def spare(self, instant: int, view: str) -> Image | None:
@@ -69,7 +73,7 @@ class OwnReference(Reference):
             )
         self._instants = enumerate(_read_from(options, first_instant), first_instant)
 
-    def take(self, instant: int, view: str) -> Image:
+    def take(self, instant: int, view: str) -> Image | None:
         while (instant, view) not in self._images:
             read = next(self._instants, None)
             if read is None:

@@ -41,11 +41,12 @@ def send(config: Config, observer: Observer) -> Result:
         observer.say(f"Sending to {to}.")
 
         async def stream() -> None:
-            sender.start(monotonic())
+            live.start()
             books = session.keep_books(lambda: journal.settle(monotonic()), lambda: live.closed)
-            await real.together(live.run(sending.source.read()), books)
+            await real.together(live.run(), books)
 
         real.run_loop(stream())
+        live.report(session)
         session.tell(*out_of_range_notes(sending.out_of_range_pixels))
         if endpoint.unsent:
             session.tell(f"This machine refused to send {endpoint.unsent} of the packets that count as sent.")

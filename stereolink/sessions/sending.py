@@ -7,9 +7,12 @@ from fractions import Fraction
 from itertools import islice
 
 from common import codings, metrics, units
+from common.addresses import is_live
 from common.depth import DepthImage
 from common.errors import InputError, suggest
 from common.sources import DepthOptions, Images, Source, SourceInfo, SourceOptions, open_source
+from common.sources.live.captured import CapturedSource
+from common.sources.live.source import LiveSource
 from common.video.codecs import CODECS
 from common.wire.description import Description
 from sender import auto, synthesis_damage
@@ -36,7 +39,23 @@ def source_options(config: Config) -> SourceOptions:
         fps=None if config.fps is None else Fraction(config.fps).limit_denominator(100_000),
         size=None if config.size is None else parse_size(config.size),
         depth=depth_options(config),
+        input_size=None if config.input_size is None else parse_size(config.input_size),
+        input_format=config.input_format,
+        calibration=config.calibration,
     )
+
+
+def _open(config: Config, source: Source | None) -> Source:
+    live = isinstance(source, LiveSource) if source else is_live(config.source) or is_live(config.right)
+    if live and config.clock == "virtual":
+        raise InputError(
+            "--clock virtual: a live source keeps its own time; use --clock real, or play a --record of it"
+        )
+    if live and config.plan is not None:
+        raise InputError(
+            "--plan is made for images that are known ahead, not for a live source; leave it out"
+        )
+    return source or (CapturedSource if live else open_source)(source_options(config))
 
 
 def depth_options(config: Config) -> DepthOptions:
@@ -69,7 +88,7 @@ class Sending:
             raise InputError(
                 f"--policy {policy_name(config.policy)} looks a GOP ahead; use it with run --clock virtual"
             )
-        self.source = source or open_source(source_options(config))
+        self.source = _open(config, source)
         info = self.source.info
         descriptions.check(config, info)
         if info.depth is not None:
@@ -77,8 +96,10 @@ class Sending:
             synthesis_damage.warm_up(info.depth)
         metrics.warm_up()
         protection.prepare_code(config, say)
-        trial = config.coding == "auto" and info.depth is None
+        trial = config.coding == "auto" and info.depth is None and len(info.views) > 1
         sample = list(islice(self.source.read(), auto.TRIAL_INSTANTS if trial else 1))
+        if not sample:
+            raise InputError("the source ended before the session began; give one that keeps sending")
         settings = self._settings(sample)
         self._coder = Coder(info, settings)
         self.description = Description(

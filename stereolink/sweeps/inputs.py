@@ -21,7 +21,7 @@ from stereolink.values import policy_name
 Bundle = dict[str, bytes]
 """A file or a folder: the contents by relative path, which starts with its own name."""
 
-_PATH_OPTIONS = ("source", "right", "depth", "plan", "changes")
+_PATH_OPTIONS = ("source", "right", "depth", "calibration", "plan", "changes")
 _PACKAGES = ("common", "netem", "receiver", "sender", "stereolink")
 _LIBRARIES = ("av", "ffmpeg", "numpy", "numba", "opencv-python-headless")
 

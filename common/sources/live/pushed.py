@@ -4,10 +4,10 @@ from fractions import Fraction
 
 import av
 
+from common.addresses import BROWSER
 from common.errors import InputError
 from common.sources.checks import Size
 from common.sources.live.inbox import Inbox
-from common.sources.live.names import BROWSER
 from common.sources.live.source import LiveSource, check_live, views_of
 from common.sources.opening import checked
 from common.sources.source import SourceInfo, SourceOptions

@@ -25,9 +25,11 @@ _PHASE_SHOTS = 8
 @dataclass(frozen=True, slots=True)
 class Pick(Generic[T]):
     shot: Shot[T] | None
-    """None if the camera has nothing for the instant."""
+    """None if there is none for the instant."""
     overtaken: bool = False
     """A later instant's shot is waiting already, so to send this one would build up delay."""
+    forgotten: bool = False
+    """There is no shot because the sender is so late that the shelf overflowed."""
 
 
 class Shelf(Generic[T]):
@@ -36,6 +38,7 @@ class Shelf(Generic[T]):
         """Shots that no instant took."""
         self._interval_s = interval_s
         self._cadence = Cadence(interval_s)
+        self._forgotten_s = -math.inf
         self._shots: deque[Shot[T]] = deque()
         self._times_s: deque[float] = deque(maxlen=_PHASE_SHOTS)
 
@@ -44,7 +47,7 @@ class Shelf(Generic[T]):
         self._times_s.append(shot.captured_s)
         self._shots.append(shot)
         if len(self._shots) > _KEPT:
-            self._shots.popleft()
+            self._forgotten_s = self._shots.popleft().captured_s
             self.dropped += 1
 
     def newest(self) -> Shot[T] | None:
@@ -78,7 +81,8 @@ class Shelf(Generic[T]):
         fitting = [index for index, offset_s in enumerate(offsets_s) if offset_s <= _AFTER * interval_s]
         overtaken = len(fitting) < len(shots)
         if not fitting:
-            return Pick(None) if overtaken or last_chance else None
+            forgotten = self._forgotten_s >= instant_s - _AFTER * interval_s
+            return Pick(None, forgotten=forgotten) if overtaken or last_chance else None
         best = min(fitting, key=lambda index: abs(offsets_s[index]))
         next_is_nearer = offsets_s[best] < -_BEFORE * self._cadence.interval_s and best == len(shots) - 1
         if next_is_nearer and not last_chance:

@@ -6,6 +6,8 @@ from statistics import median
 
 _RECENT_GAPS = 9
 _WINDOW_S = 2.0
+_LONGEST_GAP_S = 0.2
+"""A stall counts as no longer than this, so that the old frames which follow it do not pass for fresh."""
 _DRIFT = 5e-4
 """More than any camera's crystal is off, so that drift is not taken for a backlog."""
 _DRIVER_S = 1.0
@@ -44,7 +46,8 @@ class Timeline:
         self._recent: deque[tuple[float, float]] = deque()
         """Arrival and transit of the frames that no later one has beaten."""
         self._best_s = math.inf
-        self._stamp_s = -math.inf
+        self._stamp_s = self._arrived_s = -math.inf
+        self._flowing_s = 0.0
 
     def place(self, stamp_s: float | None, arrived_s: float) -> float:
         """The capture time of the next frame."""
@@ -55,13 +58,15 @@ class Timeline:
         if not recent and not 0 <= transit_s < _DRIVER_S:
             self.by_driver = False
         if stamp_s < self._stamp_s - _REORDER_S:  # The source has started again.
+            self.by_driver = False
             recent.clear()
             self._best_s = math.inf
-        self._stamp_s = stamp_s
+        self._flowing_s += min(arrived_s - self._arrived_s, _LONGEST_GAP_S)
+        self._stamp_s, self._arrived_s = stamp_s, arrived_s
         while recent and recent[-1][1] >= transit_s:
             recent.pop()
-        recent.append((arrived_s, transit_s))
-        while recent[0][0] < arrived_s - _WINDOW_S:
+        recent.append((self._flowing_s, transit_s))
+        while recent[0][0] < self._flowing_s - _WINDOW_S:
             recent.popleft()
         self._best_s = min(self._best_s, transit_s - _DRIFT * arrived_s)
         self.behind_s = max(0.0, recent[0][1] - _DRIFT * arrived_s - self._best_s)

@@ -9,6 +9,7 @@ from common.sources.checks import Size, check_rate, check_size, even, size_text
 from common.sources.multiview import files, microsoft, middlebury
 from common.sources.multiview.rendered import open_scene
 from common.sources.multiview.source import MultiviewSource
+from common.sources.opening import refuse_live
 from common.sources.rendered import SCENE
 
 _REMEDY = (
@@ -38,6 +39,7 @@ def open_multiview(
 def _open(source: str, start: int, frames: int | None, size: Size | None, fps: Fraction) -> MultiviewSource:
     if source == SCENE:
         return open_scene(start, frames, size, fps)
+    refuse_live(source)
     folder = Path(source)
     names = files.list_folder(folder, _REMEDY)
     if any(
