@@ -18,6 +18,8 @@ from stereolink.clocks import real
 from stereolink.clocks.live_receiver import LiveReceiver
 from stereolink.clocks.udp import Address, Endpoint
 from stereolink.config import Config
+from stereolink.dashboard.launch import serving
+from stereolink.dashboard.tap import Tap
 from stereolink.result import Observer, Result
 from stereolink.runfolder import claim
 from stereolink.runfolder.journal import Ending
@@ -27,6 +29,8 @@ from stereolink.sessions.conduct import Conduct, conduct
 from stereolink.sessions.reference import OwnReference
 from stereolink.sessions.sending import depth_options
 from stereolink.sessions.viewing import Viewer
+from stereolink.steering.controls import Controls
+from stereolink.steering.monitor import Monitor
 
 _STRAGGLERS_S = 0.5
 """How long to wait after the end for packets that jitter has held back."""
@@ -41,14 +45,22 @@ def receive(config: Config, observer: Observer) -> Result:
     turbo.warm_up()
     with (
         closing(Endpoint(listen)) as endpoint,
+        serving(config.serve, "receive") as dashboard,
         conduct("receive", config, Role.RECEIVER, listen.ip_udp_bytes, observer) as session,
     ):
-        real.run_loop(_Receiving(config, reference, endpoint, session).run())
+        if dashboard is not None:
+            session.journal.monitor = Monitor()
+            dashboard.follow(session.journal.monitor, Controls(config, ()))
+            dashboard.open(observer.say, session.tell)
+        tap = None if dashboard is None else dashboard.tap
+        real.run_loop(_Receiving(config, reference, endpoint, session, tap).run())
     return session.result
 
 
 def _reference_options(config: Config) -> SourceOptions | None:
     if config.reference is None:
+        if config.calibration is not None:
+            raise InputError("--calibration rectifies the reference; give --reference too")
         if config.right is not None or config.layout is not None or config.depth is not None:
             raise InputError("--right, --layout and --depth describe the reference; give --reference too")
         return None
@@ -57,6 +69,7 @@ def _reference_options(config: Config) -> SourceOptions | None:
     options = SourceOptions(
         config.reference, config.right, config.layout, fps=Fraction(1), size=size, depth=depth_options(config)
     )
+    options = replace(options, calibration=config.calibration)
     # So will the range of depths.
     trial = replace(options.depth, range_mm=(1.0, 2.0)) if config.depth else options.depth
     next(open_source(replace(options, depth=trial)).read())
@@ -65,7 +78,12 @@ def _reference_options(config: Config) -> SourceOptions | None:
 
 class _Receiving:
     def __init__(
-        self, config: Config, reference: SourceOptions | None, endpoint: Endpoint, session: Conduct
+        self,
+        config: Config,
+        reference: SourceOptions | None,
+        endpoint: Endpoint,
+        session: Conduct,
+        tap: Tap | None,
     ) -> None:
         self._config, self._reference, self._endpoint, self._conduct = config, reference, endpoint, session
         self._timeout_s = units.parse_time(config.timeout)
@@ -74,6 +92,7 @@ class _Receiving:
         self._live = LiveReceiver(
             self._receiver, endpoint, config.conceal, session.journal, self._open_viewer, _known_instants
         )
+        self._tap = tap
         self._begun = False
 
     async def run(self) -> None:
@@ -115,7 +134,9 @@ class _Receiving:
             self._conduct.tell(*reference.notes)
             if config.synthesize:
                 self._conduct.note_synthesis(reference.spare_right)
-        return Viewer(followed.description, reference, self._conduct.path, config.record, config.synthesize)
+        return Viewer(
+            followed.description, reference, self._conduct.path, config.record, config.synthesize, self._tap
+        )
 
     def _settle(self) -> None:
         followed = self._receiver.session

@@ -15,10 +15,12 @@ from stereolink.clocks.real import TICK_S
 from stereolink.clocks.stop import Stop, stop_on_signals
 from stereolink.clocks.udp import Address
 from stereolink.config import Config
+from stereolink.dashboard.launch import Dashboard, serving
 from stereolink.result import Observer, Result
 from stereolink.runfolder.claim import Claim
 from stereolink.runfolder.relay_journal import RelayJournal, SocketCounts
 from stereolink.sessions.links import build_links, link_notes, open_capture
+from stereolink.steering.relay_helm import RelayHelm
 
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 _DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS)
@@ -28,12 +30,16 @@ def relay(config: Config, observer: Observer) -> Result:
     listen, to = Address.parse(config.listen, "--listen", listening=True), Address.parse(config.to, "--to")
     if listen.hears(to):
         raise InputError("--listen and --to are the same, so packets would circle for ever; change one")
-    with stop_on_signals() as stop, closing(Clients(listen, to)) as clients:
+    with (
+        stop_on_signals() as stop,
+        closing(Clients(listen, to)) as clients,
+        serving(config.serve, "relay") as dashboard,
+    ):
         claim = Claim(config.out, config.force, "relay")
         journal = None
         try:
             journal = RelayJournal(claim.path, config.in_effect("relay"), to.ip_udp_bytes)
-            summary = _conduct(config, clients, journal, stop, observer)
+            summary = _conduct(config, clients, journal, stop, observer, dashboard)
         except BaseException as error:
             if claim.replaced or journal is None or journal.forward.empty:
                 claim.undo()
@@ -46,12 +52,22 @@ def relay(config: Config, observer: Observer) -> Result:
 
 
 def _conduct(
-    config: Config, clients: Clients, journal: RelayJournal, stop: Stop, observer: Observer
+    config: Config,
+    clients: Clients,
+    journal: RelayJournal,
+    stop: Stop,
+    observer: Observer,
+    dashboard: Dashboard | None,
 ) -> dict[str, Any]:
-    def tell_since(told: int) -> int:
-        for note in journal.notes[told:]:
+    told = 0
+
+    def tell(*notes: str) -> None:
+        """These, and any that the journal has added itself."""
+        nonlocal told
+        journal.notes += notes
+        new, told = journal.notes[told:], len(journal.notes)
+        for note in new:
             observer.say(note)
-        return len(journal.notes)
 
     try:
         journal.notes += link_notes(config)
@@ -59,19 +75,31 @@ def _conduct(
             journal.notes.append(
                 "This system does not stamp datagrams, so lateness leaves out time in a socket."
             )
-        told = tell_since(0)
-        _forward(config, clients, journal, stop, observer)
+        tell()
+        helm = None
+        if dashboard is not None:
+            helm = RelayHelm(config, journal.path)
+            dashboard.follow(helm.monitor, helm.controls)
+            dashboard.open(observer.say, tell)
+        _forward(config, clients, journal, stop, observer, helm)
     except BaseException as error:
         journal.notes.append(f"The run failed: {error}")
         journal.close("failed", _counts(clients))
         raise
     journal.notes += _client_notes(clients)
     summary = journal.close("finished", _counts(clients))
-    tell_since(told)
+    tell()
     return summary
 
 
-def _forward(config: Config, clients: Clients, journal: RelayJournal, stop: Stop, observer: Observer) -> None:
+def _forward(
+    config: Config,
+    clients: Clients,
+    journal: RelayJournal,
+    stop: Stop,
+    observer: Observer,
+    helm: RelayHelm | None,
+) -> None:
     logs = journal.forward, journal.back
     links = build_links(config, clients.target.ip_udp_bytes, *(log.pending.append for log in logs))
     with open_capture(config, monotonic()) as capture, _rare_collections():
@@ -80,15 +108,24 @@ def _forward(config: Config, clients: Clients, journal: RelayJournal, stop: Stop
             link.start(origin_s)
             log.origin_s = origin_s
         live = Relay(links, clients, capture)
+
+        def figures() -> dict[str, Any]:
+            return journal.figures(_counts(clients))
+
+        def tick() -> None:
+            observer.progress(figures)
+            if helm is not None:
+                helm.tick(links, monotonic(), origin_s, figures)
+
         observer.say(f"Relaying from {clients.near.address} to {clients.target}. Ctrl-C ends it.")
         try:
-            _serve(live, journal, stop, lambda: observer.progress(lambda: journal.figures(_counts(clients))))
+            _serve(live, journal, stop, tick)
         finally:
             for link, log in zip(links, logs, strict=True):
                 log.pending += link.waiting()
 
 
-def _serve(live: Relay, journal: RelayJournal, stop: Stop, progress: Callable[[], None]) -> None:
+def _serve(live: Relay, journal: RelayJournal, stop: Stop, tick: Callable[[], None]) -> None:
     """The books are kept just after a turn, when the next release is furthest off."""
     tick_s = monotonic() + TICK_S
     while not stop.requested:
@@ -96,7 +133,7 @@ def _serve(live: Relay, journal: RelayJournal, stop: Stop, progress: Callable[[]
         if monotonic() >= tick_s:
             journal.flush()
             live.turn()
-            progress()
+            tick()
             tick_s = monotonic() + TICK_S
         elif not journal.write_some():
             live.sleep(tick_s)

@@ -6,8 +6,10 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
 from time import monotonic
 
+from common.addresses import BROWSER
 from common.errors import InputError
 from common.sources import Source
+from common.sources.live.pushed import PushedSource
 from common.wire.datagram import IPV4_UDP_BYTES
 from common.wire.description import Description
 from netem.link import Link
@@ -23,6 +25,8 @@ from stereolink.clocks.live_relay import HeldLog, Relay
 from stereolink.clocks.live_sender import LiveSender
 from stereolink.clocks.udp import LOOPBACK, Endpoint
 from stereolink.config import Config
+from stereolink.dashboard.launch import Dashboard, serving
+from stereolink.dashboard.tap import Tap
 from stereolink.result import Observer, Result
 from stereolink.runfolder import claim
 from stereolink.runfolder.journal import Ending
@@ -31,9 +35,10 @@ from stereolink.sessions import protection, viewing
 from stereolink.sessions.conduct import Conduct, conduct
 from stereolink.sessions.links import Forward, Log, build_links, captured_logs, link_notes, open_capture
 from stereolink.sessions.reference import Reference
-from stereolink.sessions.sending import Sending, build_sender
+from stereolink.sessions.sending import Sending, build_sender, source_options
 from stereolink.sessions.viewing import Viewer
 from stereolink.steering.helm import Helm
+from stereolink.steering.monitor import Monitor
 
 _ONE_CLOCK = 1
 _LOOPBACK_S = 0.05
@@ -49,6 +54,21 @@ def run(config: Config, observer: Observer, source: Source | None = None) -> Res
         raise InputError(
             "--serve shows a session as it happens, and needs --clock real; leave out one of them"
         )
+    camera = _page_camera(config) if source is None and config.source == BROWSER else None
+    with serving(config.serve, "run", camera) as dashboard:
+        if dashboard is not None and camera is not None:
+            dashboard.open(observer.say)
+            observer.say("Waiting for the page's camera. Open the dashboard, and start it there.")
+        return _run(config, observer, source or camera, dashboard)
+
+
+def _page_camera(config: Config) -> PushedSource:
+    if config.serve is None:
+        raise InputError(f"SOURCE {BROWSER} is the camera of the dashboard's page; add --serve PORT")
+    return PushedSource(source_options(config))
+
+
+def _run(config: Config, observer: Observer, source: Source | None, dashboard: Dashboard | None) -> Result:
     sending = Sending(config, IPV4_UDP_BYTES, source, observer.say)
     helm = Helm(config, sending) if config.steered else None
     viewing.warm_up(config.depth is not None, config.coding == "mdc")
@@ -61,12 +81,17 @@ def run(config: Config, observer: Observer, source: Source | None = None) -> Res
             session.note_synthesis(sending.source.info.spare_right)
         logs = captured_logs(session.journal.note, capture)
         session.journal.begin(sending.description)
+        if dashboard is not None and helm is not None:
+            session.journal.monitor = Monitor()
+            dashboard.follow(session.journal.monitor, helm.controls)
+            dashboard.open(observer.say, session.tell)
         reference = Reference()
         if config.clock == "virtual":
             instants = sending.code_all(reference.tap(sending.source.read()))
             play_virtual(config, sending.description, instants, reference, session, logs, helm)
         else:
-            real.run_loop(_play_real(config, sending, reference, session, logs, helm))
+            tap = None if dashboard is None else dashboard.tap
+            real.run_loop(_play_real(config, sending, reference, session, logs, helm, tap))
     return session.result
 
 
@@ -117,13 +142,14 @@ async def _play_real(
     session: Conduct,
     logs: tuple[Log, Log],
     helm: Helm | None,
+    tap: Tap | None,
 ) -> None:
     journal, stop = session.journal, session.stop
     sender = build_sender(config, sending.description, secrets.randbits(24), _ONE_CLOCK, journal.note)
     held = [HeldLog(log) for log in logs]
     forward, back = build_links(config, IPV4_UDP_BYTES, *held)
     receiver = Receiver(clock_id=_ONE_CLOCK, log=journal.note, from_start=True)
-    viewer = Viewer(sending.description, reference, session.journal.path, config.record, config.synthesize)
+    viewer = Viewer(sending.description, reference, journal.path, config.record, config.synthesize, tap)
     busy_s, closed_s, over = math.inf, math.inf, False
 
     def done() -> bool:
@@ -153,17 +179,18 @@ async def _play_real(
         live_receiver = LiveReceiver(
             receiver, end, config.conceal, journal, lambda _: viewer, lambda _: sender.instants
         )
-        sender.start(monotonic())
+        live_sender.start()
         for link in (forward, back):
             link.start(sender.epoch_s)
         journal.count_link_time_from(sender.epoch_s)
         await real.together(
-            live_sender.run(reference.tap(sending.source.read())),
+            live_sender.run(reference),
             Relay((forward, back), clients).run(held, done),
             live_receiver.run(done),
             session.keep_books(lambda: journal.settle(monotonic(), forward.oldest_entered_s), done),
         )
     session.note_receiver(receiver)
+    live_sender.report(session)
     if forward.wakeup_s < math.inf and not stop.requested:
         journal.abandon_packets()
         session.tell(

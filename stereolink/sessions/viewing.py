@@ -17,6 +17,7 @@ from receiver.depth import restore
 from receiver.depth_scorer import DepthScore, score_depth
 from receiver.records import Released, Shown, State, worst_state
 from receiver.scorer import Score, score
+from stereolink.dashboard.tap import Tap
 from stereolink.runfolder.worst import Worst
 from stereolink.sessions import depth_viewing
 from stereolink.sessions.reference import Reference
@@ -76,6 +77,7 @@ class Viewer:
         folder: Path | None,
         record: bool,
         synthesize: bool = False,
+        tap: Tap | None = None,
     ) -> None:
         """With no folder it only scores."""
         self._description, self._reference, self._folder = description, reference, folder
@@ -84,6 +86,10 @@ class Viewer:
         self._halves: dict[int, _Half] = {}
         self._worst = Worst(description)
         self._recordings: dict[str, Recording] = {}
+        self._tap = tap
+        if tap is not None:
+            views = (*description.views, SYNTHESIZED) if synthesize else description.views
+            tap.begin(views, float(description.fps), has_source=reference is not None)
 
     def view(self, shown: Shown, decoded_s: float | None) -> Viewed:
         released = shown.released
@@ -91,6 +97,8 @@ class Viewer:
         parts, decoded_s = tuple(map(_part, shown.parts)), None if released.released_s is None else decoded_s
         viewed = Viewed(released.instant, shown.view, shown.state, shown.fresh, parts, decoded_s, None)
         viewed = replace(viewed, descriptions=shown.descriptions)
+        if self._tap is not None:
+            self._tap.show(released.instant, shown.view, shown.image, source, shown.lost)
         if shown.view == DEPTH:
             half = self._view_depth(viewed, shown.image, source)
         else:
@@ -128,7 +136,10 @@ class Viewer:
             )
         state = worst_state(half.viewed.state for half in (colour, depth))
         viewed = Viewed(instant, SYNTHESIZED, state, colour.viewed.fresh, (), decoded_s, None)
-        return self._scored(viewed, depth_viewing.right_eye(colour.shown, depth.shown_mm, form), source)
+        shown = depth_viewing.right_eye(colour.shown, depth.shown_mm, form)
+        if self._tap is not None:
+            self._tap.show(instant, SYNTHESIZED, shown, None, None)
+        return self._scored(viewed, shown, source)
 
     def _scored(self, viewed: Viewed, shown: Image, source: Image | None) -> Viewed:
         self._record(f"shown-{viewed.view}.mkv", shown)

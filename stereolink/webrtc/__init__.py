@@ -1,0 +1,1 @@
+"""WebRTC, kept to the addresses that the user chose."""

@@ -1,0 +1,118 @@
+"""aiortc peers that use one local address, and call one remote address.
+
+Left alone, aiortc asks a public STUN server, listens on every address but loopback, looks names up by
+multicast, and sends to every host that the other side's description lists. Make every peer here.
+"""
+
+import asyncio
+import re
+from contextlib import suppress
+from ipaddress import ip_address
+from time import monotonic
+from typing import Any
+
+from aioice import Candidate, Connection
+from aioice.ice import StunProtocol
+from aiortc import RTCConfiguration, RTCPeerConnection, RTCSessionDescription
+
+from common.errors import InputError
+
+SILENCE_S = 15.0
+"""ICE asks for the other side's consent every 5 s or so, so this is two missed answers."""
+_MAX_CANDIDATES = 4
+_ABOUT_CANDIDATES = re.compile(r"\s*a\s*=\s*(candidate|end-of-candidates|remote-candidates)", re.IGNORECASE)
+_CANDIDATE = re.compile(r"a=candidate:\S+ 1 udp \d+ (\S+) \d+ typ host(?: \S+)*", re.IGNORECASE)
+
+
+def only_candidates_at(sdp: str, host: str) -> str:
+    """A browser hides its address behind a name, and is then found by the checks that it sends.
+
+    The end of the candidates is dropped too, or ICE would give up before the first of those checks.
+    """
+    lines, kept = [], 0
+    for line in sdp.splitlines():
+        if _ABOUT_CANDIDATES.match(line):
+            candidate = _CANDIDATE.fullmatch(line)
+            if candidate is None or not _same_address(candidate[1], host) or kept == _MAX_CANDIDATES:
+                continue
+            kept += 1
+        lines.append(line)
+    return "\r\n".join(lines) + "\r\n"
+
+
+def _same_address(text: str, host: str) -> bool:
+    try:
+        return ip_address(text) == ip_address(host)
+    except ValueError:
+        return False
+
+
+class Peer:
+    """Add tracks to `connection`, but set its descriptions only through these methods."""
+
+    def __init__(self, local: str = "127.0.0.1", remote: str = "127.0.0.1") -> None:
+        self.connection = RTCPeerConnection(RTCConfiguration(iceServers=[]))
+        self.heard_s = monotonic()
+        self._local, self._remote = local, remote
+
+    async def offer(self) -> str:
+        return await self._describe(await self.connection.createOffer())
+
+    async def accept(self, answer: str) -> None:
+        await self._hear(answer, "answer")
+
+    async def answer(self, offer: str) -> str:
+        # Each section would get a socket, and perhaps a decoder, of its own.
+        if [line.split()[0] for line in offer.splitlines() if line.startswith("m=")] != ["m=video"]:
+            raise InputError("sdp: an offer must have one video section, and no other")
+        try:
+            await self._hear(offer, "offer")
+            return await self._describe(await self.connection.createAnswer())
+        except Exception as error:  # aiortc meets a bad description with errors of every kind.
+            cause = " ".join(str(error).split())[:200] or type(error).__name__
+            raise InputError(f"sdp: the offer cannot be answered ({cause})") from error
+
+    async def ended(self, silence_s: float = SILENCE_S) -> None:
+        """Returns once the other side has left or fallen silent, or has failed to connect in that time."""
+        connected_s = monotonic()
+        while (state := self.connection.connectionState) not in ("closed", "failed"):
+            if state == "connected":
+                connected_s = monotonic()
+            if monotonic() - min(self.heard_s, connected_s) > silence_s:
+                return
+            await asyncio.sleep(0.25)
+
+    async def close(self) -> None:
+        with suppress(ConnectionError):
+            await self.connection.close()
+
+    async def _hear(self, sdp: str, kind: str) -> None:
+        description = RTCSessionDescription(only_candidates_at(sdp, self._remote), kind)
+        await self.connection.setRemoteDescription(description)
+
+    async def _describe(self, description: RTCSessionDescription) -> str:
+        transports = [each.sender.transport for each in self.connection.getTransceivers()]
+        if self.connection.sctp is not None:
+            transports.append(self.connection.sctp.transport)
+        for transport in transports:
+            self._confine(transport.transport._connection)
+        await self.connection.setLocalDescription(description)
+        return self.connection.localDescription.sdp
+
+    def _confine(self, ice: Connection) -> None:
+        """aioice has no setting for its addresses, so this one connection is told them as it gathers."""
+
+        async def gather(component: int, addresses: list[str], timeout: int = 5) -> list[Candidate]:
+            candidates = await Connection.get_component_candidates(ice, component, [self._local], timeout)
+            for protocol in ice._protocols:
+                self._listen_to(protocol)
+            return candidates
+
+        ice.get_component_candidates = gather  # type: ignore[method-assign]
+
+    def _listen_to(self, protocol: StunProtocol) -> None:
+        def received(data: bytes | str, addr: tuple[Any, ...]) -> None:
+            self.heard_s = monotonic()
+            StunProtocol.datagram_received(protocol, data, addr)
+
+        protocol.datagram_received = received  # type: ignore[method-assign]
