@@ -1,6 +1,7 @@
 """A stereo rig's calibration, from a file that OpenCV's FileStorage wrote: YAML, XML or JSON."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -100,7 +101,8 @@ class _Entries:
             raise InputError(f"has no {name}; one file must hold M1, D1, M2, D2, and R, T or R1, P1, R2, P2")
         numbers, counts = np.array(_flat(self._storage.getNode(key)), np.float64), _COUNTS[name[0]]
         if numbers.size not in counts or not np.isfinite(numbers).all():
-            raise InputError(f"has a bad {key}; give {' or '.join(map(str, counts))} finite numbers")
+            wanted = "a number" if counts == (1,) else f"{' or '.join(map(str, counts))} numbers"
+            raise InputError(f"has a bad {key}; give {wanted}")
         return numbers
 
     def intrinsics(self, name: str) -> Matrix:
@@ -126,6 +128,9 @@ def _flat(node: cv2.FileNode) -> list[float]:
         return _flat(node.getNode("data"))
     if node.isSeq():
         return [number for index in range(node.size()) for number in _flat(node.at(index))]
+    if node.isString():
+        with suppress(ValueError):
+            return [float(node.string())]
     return [node.real() if node.isReal() or node.isInt() else np.nan]
 
 

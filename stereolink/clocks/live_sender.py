@@ -52,7 +52,6 @@ class LiveSender:
         now_s = monotonic()
         if self._camera is not None:
             now_s = self._camera.source.inbox.aligned_s(now_s + LEAD_IN_S) - LEAD_IN_S
-            self._camera.source.inbox.begin(now_s + LEAD_IN_S)
         self._sender.start(now_s)
 
     async def run(self, reference: Reference | None = None) -> None:
@@ -102,6 +101,8 @@ class LiveSender:
                 if (late_s := await self._reach(instant)) is None:
                     break
                 instant_s = sender.capture_s(instant)
+                if instant == 0:
+                    source.inbox.begin(instant_s)
                 if (pick := await encoder.do(source.inbox.pick, instant_s, instant_s + wait_s)) is None:
                     self._source_ended = True
                     break

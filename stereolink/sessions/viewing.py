@@ -84,6 +84,7 @@ class Viewer:
         self._record_in = folder if record else None
         self._synthesize = synthesize
         self._halves: dict[int, _Half] = {}
+        self._last_sources: dict[str, Image] = {}
         self._worst = Worst(description)
         self._recordings: dict[str, Recording] = {}
         self._tap = tap
@@ -144,7 +145,12 @@ class Viewer:
     def _scored(self, viewed: Viewed, shown: Image, source: Image | None) -> Viewed:
         self._record(f"shown-{viewed.view}.mkv", shown)
         if source is None:
+            if (
+                self._reference is not None
+            ):  # A camera missed the instant, and the recordings must stay in step.
+                self._record(f"source-{viewed.view}.mkv", self._last_sources.get(viewed.view, shown))
             return viewed
+        self._last_sources[viewed.view] = source
         figures = score(shown, source)
         if self._folder is not None:
             self._worst.offer(figures.mse_y, viewed.instant, viewed.view, shown, source)

@@ -199,3 +199,5 @@ def test_while_the_page_is_away_nothing_is_sent_or_scored_and_then_the_session_g
     assert (rows[0]["state"], rows[0]["psnr_y"]) == ("skipped", None)
     assert 0 < folder.summary["camera"]["missed"] <= sum(row["psnr_y"] is None for row in rows) < len(rows)
     assert folder.noted("no frame in time")
+    with av.open(folder.path / "source-left.mkv") as recording:
+        assert len(list(recording.decode())) == len(rows)

@@ -8,6 +8,7 @@ from time import monotonic
 
 import av
 from av.container import InputContainer
+from av.format import Flags
 
 from common.errors import InputError
 from common.limits import MAX_FPS
@@ -79,7 +80,7 @@ class Reader:
             stream.codec_context.thread_type = "SLICE"  # Each frame thread would add a frame of delay.
             for frame, captured_s in self._frames(container, stream):
                 if not self._mode.done():
-                    self._mode.set_result(_mode(stream, frame))
+                    self._mode.set_result(_mode(stream, frame, _is_stamped(container)))
                 if self.inbox is not None:
                     self.inbox.put(self._camera, frame, captured_s)
                 self.behind_s = max(self.behind_s, self.timeline.behind_s)
@@ -90,7 +91,8 @@ class Reader:
     def _frames(
         self, container: InputContainer, stream: av.VideoStream
     ) -> Iterator[tuple[av.VideoFrame, float]]:
-        may_skip = stream.codec_context.codec.intra_only
+        stamped = _is_stamped(container)
+        may_skip = stamped and stream.codec_context.codec.intra_only
         for packet in container.demux(stream):
             arrived_s = monotonic()
             if self._closing.is_set():
@@ -108,12 +110,17 @@ class Reader:
                 continue
             for frame in frames:
                 if not frame.is_corrupt:
-                    yield frame, self.timeline.place(frame.time, arrived_s)
+                    yield frame, self.timeline.place(frame.time if stamped else None, arrived_s)
 
 
-def _mode(stream: av.VideoStream, frame: av.VideoFrame) -> Mode:
+def _is_stamped(container: InputContainer) -> bool:
+    """For MJPEG over HTTP and bare bitstreams, FFmpeg makes up stamps at 25 frames a second."""
+    return Flags.no_timestamps not in Flags(container.format.flags)
+
+
+def _mode(stream: av.VideoStream, frame: av.VideoFrame, stamped: bool) -> Mode:
     # After so short a look at a stream, a guess may be the rate of its clock.
-    rates = stream.codec_context.framerate, stream.average_rate, stream.guessed_rate
+    rates = stream.codec_context.framerate, *((stream.average_rate, stream.guessed_rate) if stamped else ())
     fps = next(
         (Fraction(rate.numerator, rate.denominator) for rate in rates if rate and 0 < rate <= MAX_FPS), None
     )
