@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -22,3 +23,11 @@ def program(name):
     if path is None:
         pytest.skip(f"needs the {name} program")
     return path
+
+
+def network_namespace():
+    """The words that start a program in a network of its own. Any user but root needs a user namespace too."""
+    words = [program("unshare"), "--net", *["--map-root-user"] * (os.geteuid() != 0)]
+    if subprocess.run([*words, "true"], capture_output=True).returncode:
+        pytest.skip("needs the right to make a network namespace")
+    return words

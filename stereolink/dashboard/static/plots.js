@@ -1,0 +1,65 @@
+// Which figures of the series go into which chart.
+
+import { Chart } from "./chart.js";
+import { byId } from "./dom.js";
+import { milliseconds } from "./format.js";
+
+const VIEW_COLOURS = ["blue", "red", "green", "pink", "amber", "sky"];
+const STAGES = { encode: "blue", protect: "pink", link: "sky", arrival: "sky", wait: "amber", decode: "green" };
+const RATES = [
+  { key: "source", label: "source", colour: "blue", stacked: true },
+  { key: "loss_free", label: "loss-free", colour: "green", stacked: true },
+  { key: "repair", label: "repair", colour: "amber", stacked: true },
+  { key: "wire", label: "all", colour: "grey" },
+];
+
+const PLOTS = [
+  {
+    name: "psnr", title: "PSNR", unit: "dB, luma", field: "psnr_y", scale: 1, digits: 1, range: [30, 40],
+    lines: ({ session }) =>
+      (session.views ?? []).map((key, n) => ({ key, label: key, colour: VIEW_COLOURS[n % VIEW_COLOURS.length] })),
+  },
+  {
+    name: "loss", title: "Loss", unit: "%", field: "loss", scale: 100, digits: 1, range: [0, 4],
+    lines: ({ command }) => [
+      { key: "before", label: command === "relay" ? "packets" : "before repair", colour: "red" },
+      { key: "after", label: "after repair", colour: "green" },
+    ],
+  },
+  {
+    name: "delay", title: "Delay", unit: "ms, capture to decoded", field: "delay_ms", scale: 1, digits: 0, range: [0, 10],
+    lines: () => Object.entries(STAGES).map(([key, colour]) => ({ key, label: key, colour, stacked: true })),
+    limit: ({ session: { deadline_ms: value } }) => value && { value, label: `deadline ${milliseconds(value)}` },
+  },
+  {
+    name: "rate", title: "Rate", unit: "kbit/s", field: "rate_bps", scale: 1e-3, digits: 0, range: [0, 100],
+    lines: () => RATES,
+  },
+];
+
+/** A relay scores and times no pictures, and a receiver without a reference scores none. */
+function applies({ field }, { command, series }) {
+  if (command === "relay") return field === "loss" || field === "rate_bps";
+  return command === "run" || field !== "psnr_y" || series.some((sample) => Object.keys(sample.psnr_y).length);
+}
+
+export class Plots {
+  #charts = PLOTS.map((plot) => [plot, new Chart(plot)]);
+
+  constructor() {
+    byId("charts").append(...this.#charts.map(([, chart]) => chart.element));
+  }
+
+  show(stats, marks) {
+    const timesS = stats.series.map((sample) => sample.time_s);
+    for (const [plot, chart] of this.#charts) {
+      const scaled = (value) => (value == null ? null : value * plot.scale);
+      const series = plot
+        .lines(stats)
+        .map((line) => ({ ...line, values: stats.series.map((sample) => scaled(sample[plot.field][line.key])) }))
+        .filter(({ values }) => values.some((value) => value !== null));
+      chart.element.hidden = !applies(plot, stats);
+      chart.show({ timesS, series, marks, limit: plot.limit?.(stats) });
+    }
+  }
+}
