@@ -68,6 +68,12 @@ class Feedback:
         self._reports = 0
         self._sender_report = 0, 0.0
 
+    @property
+    def best_effort(self) -> tuple[int, int]:
+        """How many such packets were expected, and how many came."""
+        counts = self._best_effort
+        return (0, 0) if counts is None else (counts.expected, counts.received)
+
     def note_announcement(self, announcement: Announcement, now_s: float) -> None:
         self._sender_report = control.ntp_time(announcement.sent_s) >> 16, now_s
 
@@ -92,7 +98,6 @@ class Feedback:
         blocks = [
             state.block(source, *timing.get(source, (0, 0))) for source, state in self._receptions.items()
         ]
-        counts = self._best_effort or _Sequence(0, -1)
-        report = Report(self._session, self._reports, now_s, counts.expected, counts.received)
+        report = Report(self._session, self._reports, now_s, *self.best_effort)
         self._reports += 1
         return Datagram(report.pack(blocks[:_MAX_BLOCKS]))

@@ -54,6 +54,10 @@ class Session:
     def wakeup_s(self) -> float:
         return min(self.playout.wakeup_s, self._report_s)
 
+    @property
+    def best_effort(self) -> tuple[int, int]:
+        return self._feedback.best_effort
+
     def hear(self, announcement: Announcement, now_s: float) -> bool:
         if announcement.number in self._heard:
             return False

@@ -140,6 +140,8 @@ class _Receiving:
 
     def _settle(self) -> None:
         followed = self._receiver.session
+        if followed is not None and self._conduct.journal.monitor is not None:
+            self._conduct.journal.monitor.reception(*followed.best_effort)
         self._conduct.journal.settle(
             monotonic(), forgotten=0 if followed is None else followed.playout.forgotten
         )

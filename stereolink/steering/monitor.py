@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from common.wire.datagram import Kind, Service
-from stereolink.runfolder.rows import FrameRow, PacketRow, PictureRow
+from stereolink.runfolder.rows import Fate, FrameRow, PacketRow, PictureRow
 
 STEP_S = 0.5
 KEPT_STEPS = 120
@@ -18,6 +18,7 @@ _STAGES = {
     "wait": ("wait_ms",),
     "decode": ("decode_ms",),
 }
+_LOSSES = {"before": ("lost", "packets"), "after": ("missing", "slices")}
 _RATES = ("source", "repair", "loss_free", "wire")
 
 
@@ -52,6 +53,7 @@ class Monitor:
         self._steps: dict[int, _Step] = {}
         self._open = -1
         """The step of the latest picture, which is not over yet."""
+        self._reception = 0, 0
         self._slices: dict[tuple[int, str], int] = {}
 
     def frame(self, row: FrameRow) -> None:
@@ -65,7 +67,7 @@ class Monitor:
         step, track = self._step(capture_ms), (row.stream, row.view)
         slices = self._slices[track] = slices or row.packets or self._slices.get(track, 1)
         missing = slices if row.slices_missing is None else row.slices_missing
-        step.counts.update(slices=slices, after=missing, before=missing + (row.slices_recovered or 0))
+        step.counts.update(slices=slices, missing=missing)
         if delay_ms is None:
             return
         step.delays_ms["total"].add(delay_ms)
@@ -82,10 +84,19 @@ class Monitor:
             return
         counts = self._step(time_ms).counts
         counts["wire"] += row.bytes
+        if row.sent_ms is not None and row.kind != Kind.ANNOUNCEMENT:
+            counts.update(packets=1, lost=row.fate in (Fate.LOST, Fate.HOST_DROPPED))
         if row.kind == Kind.SOURCE:
             counts["loss_free" if row.service == Service.LOSS_FREE else "source"] += row.bytes
         elif row.kind != Kind.ANNOUNCEMENT:
             counts["repair"] += row.bytes
+
+    def reception(self, expected: int, received: int) -> None:
+        """For a receiver on its own, which has no rows for lost packets: its running totals."""
+        if self._open >= 0:
+            packets, arrived = expected - self._reception[0], received - self._reception[1]
+            self._step(1000 * STEP_S * self._open).counts.update(packets=packets, lost=packets - arrived)
+        self._reception = expected, received
 
     def publish(self, session: Mapping[str, Any], totals: Mapping[str, Any]) -> None:
         self._steps = {
@@ -115,9 +126,9 @@ def _sample(number: int, step: _Step) -> dict[str, Any]:
         "delay_ms": {stage: round(mean.value, 2) for stage, mean in step.delays_ms.items()},
         "rate_bps": {name: round(8 * counts[name] / STEP_S) for name in _RATES},
         "loss": {
-            name: round(counts[name] / counts["slices"], 4)
-            for name in ("before", "after")
-            if counts["slices"]
+            name: round(max(0, counts[part]) / counts[whole], 4)
+            for name, (part, whole) in _LOSSES.items()
+            if counts[whole]
         },
     }
 

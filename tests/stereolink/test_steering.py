@@ -1,13 +1,16 @@
 """Changes to a running session, from a file and from the controls."""
 
 import itertools
+import math
 from pathlib import Path
 
 import pytest
 
 import stereolink
+from stereolink.runfolder.journal import Journal
 from stereolink.steering.changes import read_changes
 from stereolink.steering.controls import LINK, Controls
+from stereolink.steering.monitor import Monitor
 from tests.stereolink.harness import command, play
 
 
@@ -93,6 +96,26 @@ def test_a_live_run_is_repeated_from_its_folder_in_virtual_time():
 )
 def test_a_change_that_cannot_be_made_is_refused_at_the_start(refused, row, cause):
     assert cause in refused(f"run --size 64x48 --frames 3 --clock virtual --changes {changes(row)}")
+
+
+def test_the_charts_agree_with_the_tables_and_jitter_is_no_loss(monkeypatch):
+    monitor, begin = Monitor(), Journal.begin
+
+    def watched(journal, *arguments):
+        journal.monitor = monitor
+        begin(journal, *arguments)
+
+    monkeypatch.setattr(Journal, "begin", watched)
+    run = play("a", frames=120, link="delay 30ms 10ms loss 15%", fec="rlc", overhead=0.8)
+    series = monitor.stats["series"]
+    assert [sample["time_s"] for sample in series] == [0.5 * n for n in range(1, 8)]
+    assert sum(sample["loss"]["before"] for sample in series) / 7 == pytest.approx(0.15, abs=0.04)
+    errors = [
+        row["mse_y"] for row in run.rows("frames") if row["view"] == "left" and 15 <= row["instant"] < 30
+    ]
+    assert series[1]["psnr_y"]["left"] == pytest.approx(10 * math.log10(255**2 * 15 / sum(errors)), abs=0.01)
+    sent = [row["bytes"] for row in run.rows("packets") if 500 <= row["sent_ms"] < 1000]
+    assert series[1]["rate_bps"]["wire"] == 16 * sum(sent)
 
 
 def test_a_spreadsheets_table_is_read():
