@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 
 from common.wire import control
+from common.wire.acks import MAX_ARRIVALS, Acks
 from common.wire.control import Announcement, Report, ReportBlock
 from common.wire.datagram import Datagram, Kind, Service
 from common.wire.media import CLOCK_HZ, MediaPacket, ssrc
 
 _MAX_BLOCKS = 31
+_RETOLD_S = 0.3
 
 
 def _signed(difference: int, bits: int) -> int:
@@ -27,8 +29,11 @@ class _Sequence:
     def expected(self) -> int:
         return self.highest - self.lowest + 1
 
+    def unwrap(self, number: int) -> int:
+        return self.highest + _signed(number - self.highest, 16)
+
     def count(self, number: int, received: bool = True) -> None:
-        unwrapped = self.highest + _signed(number - self.highest, 16)
+        unwrapped = self.unwrap(number)
         self.lowest, self.highest = min(self.lowest, unwrapped), max(self.highest, unwrapped)
         self.received += received
 
@@ -66,6 +71,8 @@ class Feedback:
         self._receptions: dict[int, _Reception] = {}
         self._best_effort = _Sequence(0, -1) if from_start else None
         self._reports = 0
+        self._arrivals_s: dict[int, float] = {}
+        """By best-effort sequence number, in the order in which they came."""
         self._sender_report = 0, 0.0
 
     @property
@@ -84,6 +91,28 @@ class Feedback:
             self._receptions[source] = _Reception(packet.sequence)
         self._receptions[source].count(packet, now_s)
         self.count_service(packet, received=True)
+        if self._best_effort is not None and packet.label.service is Service.BEST_EFFORT:
+            self._arrivals_s[self._best_effort.unwrap(packet.service_sequence)] = now_s
+            if len(self._arrivals_s) > MAX_ARRIVALS:
+                del self._arrivals_s[next(iter(self._arrivals_s))]
+
+    @property
+    def missing(self) -> int:
+        """Best-effort packets, so far."""
+        expected, received = self.best_effort
+        return expected - received
+
+    def arrivals(self, epoch_s: float, now_s: float) -> tuple[int, tuple[float | None, ...]]:
+        """The highest sequence number, and the arrivals up to it. Each is told several times, as reports are lost."""
+        if self._best_effort is None or not self._arrivals_s:
+            return 0, ()
+        newest, times_s = self._best_effort.highest, self._arrivals_s
+        since_s = times_s.get(newest, now_s) - _RETOLD_S
+        first = next((number for number, time_s in times_s.items() if time_s >= since_s), newest)
+        while first > self._best_effort.lowest and first - 1 not in times_s and first > newest - MAX_ARRIVALS:
+            first -= 1
+        numbers = range(max(first, newest + 1 - MAX_ARRIVALS), newest + 1)
+        return newest, tuple(times_s[number] - epoch_s if number in times_s else None for number in numbers)
 
     def count_service(self, packet: MediaPacket, received: bool) -> None:
         """A packet that could not be decoded still shows that it was expected, even if no later one comes."""
@@ -92,12 +121,12 @@ class Feedback:
                 self._best_effort = _Sequence(packet.service_sequence, packet.service_sequence)
             self._best_effort.count(packet.service_sequence, received)
 
-    def report(self, now_s: float) -> Datagram:
+    def report(self, now_s: float, acks: Acks | None = None) -> Datagram:
         stamp, heard_s = self._sender_report
         timing = {ssrc(self._session, 0, Kind.SOURCE): (stamp, round((now_s - heard_s) * 65536))}
         blocks = [
             state.block(source, *timing.get(source, (0, 0))) for source, state in self._receptions.items()
         ]
-        report = Report(self._session, self._reports, now_s, *self.best_effort)
+        report = Report(self._session, self._reports, now_s, *self.best_effort, acks)
         self._reports += 1
         return Datagram(report.pack(blocks[:_MAX_BLOCKS]))

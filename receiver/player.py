@@ -7,6 +7,7 @@ shows the same as one in virtual time, unless something is late.
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from common.video.image import Image
 from common.wire.description import Description
 from receiver.composition import COMPOSITIONS, Conceal
 from receiver.concealment import Damage, Mask, ViewState
+from receiver.history import History
 from receiver.playout import Batch
 from receiver.records import Released, Shown, State
 
@@ -32,6 +34,13 @@ class _Reference:
     instant: int
     image: Image
     damaged: bool
+
+
+class _Memory(NamedTuple):
+    past: tuple[Image, ...]
+    staleness: int
+    latest: _Reference
+    latest_fresh: _Reference
 
 
 class _Track:
@@ -50,6 +59,14 @@ class _Track:
         self.latest = self.latest_fresh = self._start
         self.states: dict[int, ViewState] = {}
         """Kept for as long as another track, which lags behind, may need them."""
+
+    @property
+    def memory(self) -> _Memory:
+        return _Memory(self.past, self.staleness, self.latest, self.latest_fresh)
+
+    @memory.setter
+    def memory(self, memory: _Memory) -> None:
+        self.past, self.staleness, self.latest, self.latest_fresh = memory
 
     def reference(self, instant: int) -> _Reference:
         """After instants that were never sent, the encoder predicts from the last one that was."""
@@ -81,8 +98,15 @@ class _Track:
         return lost.reshape(self.nothing_lost.shape)
 
 
+def _restore(tracks: Sequence[_Track], memories: Sequence[_Memory]) -> None:
+    for track, memory in zip(tracks, memories, strict=True):
+        track.memory = memory
+
+
 class Player:
-    def __init__(self, description: Description, conceal: Conceal) -> None:
+    def __init__(self, description: Description, conceal: Conceal, redecode: bool = False) -> None:
+        self._conceal_alone = conceal
+        self._histories = [History[list[_Memory]](description) for _ in description.streams if redecode]
         self._composition = COMPOSITIONS[description.coding](conceal, description)
         self._streams: list[list[_Track]] = []
         for stream, layout in zip(description.streams, description.layout, strict=True):
@@ -109,6 +133,9 @@ class Player:
 
     def play(self, batch: Batch) -> Iterator[Shown]:
         """Streams are decoded side by side before any is concealed, so that each can borrow from the other."""
+        if batch[0].late:
+            self._histories[batch[0].stream].amend(batch[0])
+            return
         by_position = sorted(batch, key=lambda released: released.position)
         for _, together in groupby(by_position, key=lambda released: released.position):
             decoded = [(released, self._decode(released)) for released in together]
@@ -121,6 +148,10 @@ class Player:
     def _decode(self, released: Released) -> bool:
         """Leaves the picture among its track's states. True if it was predicted from damage."""
         track = self._streams[released.stream][released.position]
+        if self._histories:
+            self._decode_again(released.stream)
+            memories = [each.memory for each in self._streams[released.stream]]
+            self._histories[released.stream].add(released, memories)
         held = self._references(released)
         damaged = any(reference.damaged for reference in held[: released.position + 1])
         slices, image = self._decoded.pop((released.instant, released.stream, released.position), ((), None))
@@ -129,6 +160,32 @@ class Player:
             image, lost = track.decode(released, held)
         track.states[released.instant] = ViewState(image, lost, track.past, track.staleness)
         return damaged
+
+    def _decode_again(self, stream: int) -> None:
+        """If the budget ends first, the next picture carries on from there, and this one is not helped."""
+        tracks, present = self._streams[stream], None
+        for entry, covered in self._histories[stream].stale():
+            if present is None:
+                present = [track.memory for track in tracks]
+                _restore(tracks, entry.before)
+            entry.before = [track.memory for track in tracks]
+            if covered:
+                self._replay(tracks[entry.released.position], entry.released)
+            else:
+                _restore(tracks, present)
+
+    def _replay(self, track: _Track, released: Released) -> None:
+        if not released.slices:  # It may never have been sent, and a long run of them must cost nothing.
+            track.show(_Reference(released.instant, track.latest.image, damaged=True), fresh=False)
+            return
+        held = self._references(released)
+        image, lost = track.decode(released, held)
+        damaged = lost is not track.nothing_lost
+        if damaged and image is not track.latest.image:
+            key = released.label is not None and released.label.key and released.position == 0
+            self._conceal_alone(Damage(ViewState(image, lost, track.past, track.staleness), key))
+        damaged |= any(reference.damaged for reference in held[: released.position + 1])
+        track.show(_Reference(released.instant, image, damaged), fresh=not lost.all())
 
     def _references(self, released: Released) -> list[_Reference]:
         if released.label is None:

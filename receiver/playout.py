@@ -11,8 +11,11 @@ from common.wire.description import Description
 from common.wire.media import MediaPacket, PictureLabel
 from receiver.assembly import Assembly
 from receiver.clock import SessionClock
+from receiver.history import horizon_instants
 from receiver.records import PictureWhole, Released
 from receiver.recovery import Recovery
+from receiver.sliding import SlidingRecovery
+from receiver.soundness import Soundness
 
 REORDERING_S = 5.0
 """A released picture is forgotten once packets this much younger than it have come."""
@@ -31,7 +34,10 @@ class Playout:
         first_instant: int,
         joined_s: float,
         log: Callable[[PictureWhole], None],
+        redecode: bool = False,
     ) -> None:
+        """With `redecode`, a picture that becomes whole after it was released is released again, as `late`."""
+        self.horizon = horizon_instants(description) * redecode
         self.wait_s = description.deadline_s
         """From capture until a picture is due."""
         self.end = math.inf if description.instants is None else description.instants
@@ -41,7 +47,8 @@ class Playout:
         self._views = [len(stream.tracks) for stream in description.streams]
         self._next = [(first_instant, 0)] * len(self._views)
         self._instants: dict[int, dict[tuple[int, int], Assembly]] = {}
-        self._recovery = Recovery(description)
+        self._recovery = SlidingRecovery() if description.sliding else Recovery(description)
+        self._soundness = [Soundness(views) for views in self._views]
         self._skipped: set[int] = set()
         self._reordering_instants = math.ceil(REORDERING_S * description.fps)
         self._held_bytes = 0
@@ -59,6 +66,14 @@ class Playout:
     def due_s(self, instant: int) -> float:
         return self._clock.epoch_s + self._description.capture_s(instant) + self.wait_s
 
+    @property
+    def sound(self) -> tuple[int, ...]:
+        return tuple(each.instant for each in self._soundness)
+
+    @property
+    def needed(self) -> tuple[range, ...]:
+        return self._recovery.needed() if isinstance(self._recovery, SlidingRecovery) else ()
+
     def is_repeat(self, packet: MediaPacket) -> bool:
         label = packet.label
         assembly = self._instants.get(label.instant, {}).get((label.stream, label.position))
@@ -75,7 +90,7 @@ class Playout:
     def add(self, packet: MediaPacket, now_s: float) -> None:
         label = packet.label
         self.check(label, now_s)
-        if (packet.symbol is None) != (self._description.block == 1):
+        if (packet.symbol is None) != (self._description.block == 1 and not self._description.sliding):
             raise MalformedError("a header that contradicts the session's blocks")
         self._release_due(math.nextafter(now_s, -math.inf), now_s)
         self._forget(label.instant - self._reordering_instants)
@@ -87,6 +102,7 @@ class Playout:
         self._note_growth(assembly, was_whole, was_bytes, now_s)
         for piece in self._recovery.add(packet):
             if piece.label.instant >= self.forgotten:
+                self.check(piece.label, now_s)
                 assembly = self._assembly(piece.label)
                 if assembly.label != piece.label:
                     raise MalformedError("a recovered slice that contradicts its picture's packets")
@@ -118,7 +134,15 @@ class Playout:
             instant, stream, position = assembly.label[:3]
             size_bytes = sum(len(nal) for _, nal in assembly.slices())
             self._log(PictureWhole(instant, stream, position, size_bytes, self._clock.session_s(now_s)))
-            if (instant, position) < self._next[stream]:
+            shown = (instant, position) < self._next[stream]
+            if not shown or self._next[stream][0] - instant <= self.horizon > 0:
+                self._soundness[stream].add(assembly.label)
+                if shown:
+                    late = Released(
+                        instant, stream, position, assembly.label, assembly.slices(), 0, None, True
+                    )
+                    self._batches.append((late,))
+            if shown:
                 self._shed(assembly)
             self._release_whole(stream, now_s)
 
@@ -164,6 +188,8 @@ class Playout:
     def _forget(self, before: int) -> None:
         while (self.forgotten < before or self._full) and self.forgotten < self.released:
             self._recovery.forget(self.forgotten)
+            for soundness in self._soundness:
+                soundness.forget(self.forgotten)
             pictures = self._instants.pop(self.forgotten, {})
             self._held_bytes -= sum(assembly.held_bytes for assembly in pictures.values())
             self.forgotten += 1

@@ -36,12 +36,14 @@ class Receiver:
         log: Callable[[ReceiverRecord], None],
         deadline_s: float | None = None,
         from_start: bool = False,
+        redecode: bool = False,
     ) -> None:
         """The deadline is the sender's unless one is given. `from_start` rules out having joined late."""
         self.clock = SessionClock(clock_id)
         self.session: Session | None = None
         self.dropped: Counter[Drop] = Counter()
         self._log, self._deadline_s, self._from_start = log, deadline_s, from_start
+        self._redecode = redecode
         self._early: OrderedDict[tuple[int, PacketId], tuple[MediaPacket, float]] = OrderedDict()
         """Packets that came before any announcement, each with its time of arrival."""
         self._decoding = Decoding()
@@ -126,7 +128,7 @@ class Receiver:
                 return self._drop(Drop.FOREIGN)
             self.clock.update(announcement, now_s)
             self.session = Session(
-                announcement, self.clock, self._deadline_s, self._from_start, now_s, self._log
+                announcement, self.clock, self._deadline_s, self._from_start, now_s, self._log, self._redecode
             )
         elif announcement.session != self.session.latest.session:
             return self._drop(Drop.FOREIGN)

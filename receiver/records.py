@@ -37,6 +37,8 @@ class Released:
     recovered: int
     released_s: float | None
     """Also None if the picture was due before the receiver knew of the session."""
+    late: bool = False
+    """It was shown before, and has become whole since."""
 
     @property
     def whole(self) -> bool:

@@ -4,7 +4,9 @@ import math
 from collections import deque
 from collections.abc import Callable
 
+from common import limits
 from common.wire import media
+from common.wire.acks import ACKS_INTERVAL_S, Acks
 from common.wire.control import Announcement
 from common.wire.datagram import Datagram
 from common.wire.media import Form, MediaPacket
@@ -15,6 +17,8 @@ from receiver.playout import Batch, Playout
 from receiver.records import PacketReceived, ReceiverRecord
 
 REPORT_INTERVAL_S = 0.2
+_LEAST_ACKS_INTERVAL_S = 0.005
+"""A loss is told at once, but no more often than this."""
 _REMEMBERED_ANNOUNCEMENTS = 256
 
 
@@ -27,6 +31,7 @@ class Session:
         from_start: bool,
         now_s: float,
         log: Callable[[ReceiverRecord], None],
+        redecode: bool = False,
     ) -> None:
         self.latest = first
         self.description = first.description
@@ -38,12 +43,12 @@ class Session:
         self.known_instants = first.instants
         """So many are known to exist. Later ones are released when due, but the sender may have stopped."""
         self.packets = 0
-        self.playout = Playout(self.description, clock, self.first_instant, now_s, log)
+        self.playout = Playout(self.description, clock, self.first_instant, now_s, log, redecode)
         self.playout.wait_s = self.deadline_s
         self._clock, self._log = clock, log
         self._feedback = Feedback(first.session, from_start or not first.instants)
         self._heard: deque[int] = deque(maxlen=_REMEMBERED_ANNOUNCEMENTS)
-        self._report_s = now_s
+        self._report_s, self._reported_s = now_s, -math.inf
 
     @property
     def finished(self) -> bool:
@@ -97,13 +102,25 @@ class Session:
     def advance(self, now_s: float) -> tuple[list[Batch], list[Datagram]]:
         reports = []
         if now_s >= self._report_s:
-            reports.append(self._feedback.report(now_s))
-            self._report_s = now_s + REPORT_INTERVAL_S
+            reports.append(self._feedback.report(now_s, self._acks(now_s)))
+            self._reported_s = now_s
+            self._report_s = now_s + (ACKS_INTERVAL_S if self.description.acks else REPORT_INTERVAL_S)
         return self.playout.advance(now_s), reports
+
+    def _acks(self, now_s: float) -> Acks | None:
+        if not self.description.acks:
+            return None
+        playout, epoch_s = self.playout, self._clock.epoch_s
+        horizon_s = min(self.description.capture_s(playout.horizon), limits.MAX_DEADLINE_S)
+        arrivals = self._feedback.arrivals(epoch_s, now_s)
+        return Acks(now_s - epoch_s, playout.wait_s, horizon_s, *arrivals, playout.needed, playout.sound)
 
     def _take(self, packet: MediaPacket, arrived_s: float, now_s: float) -> None:
         self.playout.add(packet, now_s)
+        missing = self._feedback.missing
         self._feedback.count(packet, arrived_s)
+        if self.description.acks and self._feedback.missing > missing and self._report_s < math.inf:
+            self._report_s = min(self._report_s, max(now_s, self._reported_s + _LEAST_ACKS_INTERVAL_S))
         self.packets += 1
         self.known_instants = max(self.known_instants, packet.label.instant + 1)
 

@@ -16,7 +16,7 @@ from common.wire.media import MAX_SLICE_BYTES, MAX_STEP
 from sender import descriptions
 from sender.encoder import Encoder, EncoderSettings
 from sender.hevc_encoder import HevcEncoder
-from sender.pictures import CodedInstant, CodedPicture
+from sender.pictures import CodedInstant, CodedPicture, Order
 from sender.reconstruction import Reconstruction
 
 KEY = "key"
@@ -44,6 +44,8 @@ class CodingSettings:
     codec: CodecName = "h264"
     roi: Criterion | None = None
     """What finds the regions of `mdc`, if it has any."""
+    buffer_bits: float | None = None
+    """If given, each instant's order sets the rate, up to `rate_bps`, and there is no fixed GOP."""
 
     @property
     def quartered(self) -> bool:
@@ -68,11 +70,16 @@ class Coder:
         )
         self._base = Reconstruction(self.streams[0]) if settings.coding == "scalable" else None
 
-    def encode(self, instant: int, images: Images) -> CodedInstant:
+    def encode(self, instant: int, images: Images, order: Order | None = None) -> CodedInstant:
         """Instants may be skipped. The first one coded in each GOP is its key."""
         gop, schedule = self._settings.gop, self._settings.schedule
         step = instant - self._previous
         key = step > min(instant % gop, MAX_STEP)
+        if order is not None and order.rate_bps is not None:
+            key = order.key or self._previous < 0 or step > MAX_STEP
+            for layout, encoder in zip(self._layout, self._encoders, strict=True):
+                assert isinstance(encoder, Encoder)
+                encoder.change_rate(order.rate_bps * layout.rate_share)
         self._previous = instant
         if key and self._rates and self._rates[0][0] <= instant:
             self._take_rate(instant)
@@ -91,7 +98,9 @@ class Coder:
         remaining = gop - 1 - instant % gop
         if self._info.instants is not None:
             remaining = min(remaining, self._info.instants - 1 - instant)
-        return CodedInstant(instant, key, min(step, MAX_STEP), remaining, tuple(pictures))
+        errors = [each.mse for each in self._encoders if isinstance(each, Encoder) and each.mse is not None]
+        mse = sum(errors) / len(errors) if errors else None
+        return CodedInstant(instant, key, min(step, MAX_STEP), remaining, tuple(pictures), mse)
 
     def change_rate(self, instant: int, rate_bps: float) -> None:
         """From the first key picture at or after that instant."""
@@ -134,5 +143,6 @@ class Coder:
             key_qp=qps.get(KEY),
             row_slices=settings.row_slices,
             one_gop=bool(settings.schedule),
+            buffer_bits=settings.buffer_bits and settings.buffer_bits * layout.rate_share,
             bits=codings.bits_of(layout.tracks[0]),
         )

@@ -25,6 +25,8 @@ _MEAN_RATE = {
     "qcomp": 0.8,  # Near a constant quantiser, which is best for PSNR.
 }
 
+_FOLLOWING = {"qpmin": 12, "qpstep": 8}
+
 _STRUCTURE = {
     "bframes": 0,
     "weightp": 0,  # Weighted prediction would add duplicates to the reference list.
@@ -65,6 +67,8 @@ class EncoderSettings:
     row_slices: bool = False
     one_gop: bool = False
     """It will be replaced after a GOP, so it needs no zones beyond."""
+    buffer_bits: float | None = None
+    """If given, the rate may change with each picture, up to `rate_bps`, and is kept within this buffer."""
     bits: int = 8
     """Quantisers are on the 8-bit scale, whatever this is."""
 
@@ -79,6 +83,8 @@ class Encoder:
             1 if self._mixed or settings.one_gop else -(-_ZONED_INSTANTS // settings.gop)
         )
         self._age = 0
+        self.mse: float | None = None
+        """Of the latest picture, on the 8-bit scale, if the rate may change."""
         self._frame = av.VideoFrame(
             settings.width, settings.height, PIXEL_FORMATS[settings.bits]
         )  # x264 copies it.
@@ -102,10 +108,18 @@ class Encoder:
             self._frame.pts = self._age * self._views + position
             self._frame.pict_type = PictureType.I if key and position == 0 else PictureType.NONE
             (packet,) = self._context.encode(self._frame)
+            if self._settings.buffer_bits is not None:
+                squares = int.from_bytes(bytes(packet.get_sidedata("quality_stats"))[8:16], "little")
+                self.mse = squares / image.y.size / 4 ** (self._settings.bits - 8)
             nals = h264.split_nals(bytes(packet))
             pictures.append(tuple(nal for nal in nals if h264.nal_type(nal) in (h264.SLICE, h264.KEY_SLICE)))
         self._age += 1
         return pictures
+
+    def change_rate(self, rate_bps: float) -> None:
+        """From the next picture. x264 counts in kbit/s."""
+        assert self._settings.rate_bps is not None
+        self._context.bit_rate = 1000 * max(1, round(min(rate_bps, self._settings.rate_bps) / 1000))
 
     def _open(self) -> av.VideoCodecContext:
         settings = self._settings
@@ -124,6 +138,11 @@ class Encoder:
             "forced-idr": "1",
             "x264-params": ":".join(f"{name}={value}" for name, value in self._x264_parameters().items()),
         }
+        if settings.buffer_bits is not None and settings.rate_bps is not None:
+            # x264 changes only a constant rate, never above the first, and only if FFmpeg was told of the buffer.
+            context.bit_rate = rate_bps = 1000 * round(settings.rate_bps / 1000)
+            buffer = {"maxrate": str(rate_bps), "bufsize": str(max(1000, round(settings.buffer_bits)))}
+            context.options |= buffer | {"flags": "+global_header+psnr"}
         context.open()
         return context
 
@@ -139,6 +158,8 @@ class Encoder:
         offset = 6 * (settings.bits - 8)  # x264 counts quantisers from the finest that the bit depth has.
         if settings.row_slices:  # A key picture's row may not fit a packet, so both limits apply.
             parameters["slice-max-mbs"] = h264.macroblocks_across(settings.width)
+        if settings.buffer_bits is not None:
+            return parameters | _FOLLOWING
         if settings.rate_bps is None:
             # The plain mode saves a fifth of the time, but has one quantiser, and takes 0 to mean lossless.
             plain = not self._mixed and settings.qps[0] > 0

@@ -1,8 +1,8 @@
 """Labels and numbers the source and repair packets."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from itertools import chain, pairwise, repeat
+from collections.abc import Sequence
+from itertools import pairwise
 
 from common.video import h264
 from common.wire import media
@@ -41,19 +41,13 @@ class Packetiser:
         extents = (end - start for start, end in pairwise(starts))
         return list(map(media.to_symbol, extents, picture.slices))
 
-    def packetise(
-        self, label: PictureLabel, payloads: Sequence[Payload], symbols: Iterable[int | None] = ()
-    ) -> list[MediaPacket]:
-        """`symbols` has each packet's third element, where blocks have several instants."""
+    def packetise(self, label: PictureLabel, payloads: Sequence[Payload]) -> list[MediaPacket]:
         # Stock players need a timestamp of its own for each picture of a two-view stream.
         views = len(self._description.streams[label.stream].tracks)
         timestamp = self._timestamp(
             self._description.capture_s(label.instant * views + label.position) / views
         )
-        packets = [
-            self._packet(label, timestamp, payload, symbol)
-            for payload, symbol in zip(payloads, chain(symbols, repeat(None)), strict=False)
-        ]
+        packets = [self._packet(label, timestamp, payload) for payload in payloads]
         if label.stream == 0:
             self._first_stream_bytes += sum(len(each.payload) for each in packets if each.kind is Kind.SOURCE)
         return packets
@@ -65,10 +59,8 @@ class Packetiser:
         """RTP's numbers start anywhere. The session's own number serves as the random offset."""
         return (self._session << 8) + round(session_s * media.CLOCK_HZ)
 
-    def _packet(
-        self, label: PictureLabel, timestamp: int, payload: Payload, symbol: int | None
-    ) -> MediaPacket:
-        kind, index, macroblocks, data, form = payload
+    def _packet(self, label: PictureLabel, timestamp: int, payload: Payload) -> MediaPacket:
+        kind, index, macroblocks, data, form, symbol = payload
         sequence = self._session + self._by_ssrc[label.stream, kind]
         service_sequence = self._by_service[label.service]
         self._by_ssrc[label.stream, kind] += 1

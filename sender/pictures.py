@@ -1,5 +1,6 @@
 """What the encoder hands on. None of it depends on the link, so it can be sent any number of times."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from common.video import h264
@@ -41,3 +42,18 @@ class CodedInstant:
     remaining: int
     """Instants after this one that a loss would reach: up to the next key picture, or the end."""
     pictures: tuple[CodedPicture, ...]
+    mse: float | None = None
+    """The coding error, averaged over the pictures, where the encoders say it."""
+
+
+@dataclass(frozen=True, slots=True)
+class Order:
+    """What a sender that adapts asks of the next instant."""
+
+    rate_bps: float | None = None
+    """For the slices of all views."""
+    key: bool = False
+
+
+Codable = CodedInstant | Callable[[Order], CodedInstant]
+"""An instant that was coded ahead, or what codes it once the sender has said how."""

@@ -10,7 +10,7 @@ from common.video import fragments, h264
 from common.wire import media
 from common.wire.blocks import prefix_bytes
 from sender import blocks
-from sender.sender import ANNOUNCEMENT_INTERVAL_S
+from sender.endpoint import ANNOUNCEMENT_INTERVAL_S
 
 _ANNOUNCEMENT_BYTES = 450
 _HEVC_STREAM_BYTES = 150

@@ -24,7 +24,10 @@ class PictureSent:
     times: StageTimes
     sent_s: float
     in_block: bool = False
-    """Its block has several instants, so its option has only the service, and a `BlockSent` will follow."""
+    """Its block has several instants, so its option has only the service, and a `BlockSent` will follow.
+
+    Under the adaptive policy, an `InstantClosed` will.
+    """
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,6 +55,37 @@ class PacketSent:
 @dataclass(frozen=True, slots=True)
 class InstantSkipped:
     instant: int
+    on_purpose: bool = False
+    """The link had no room for it. Otherwise this machine had no time."""
 
 
-SenderRecord = PictureSent | BlockSent | PacketSent | InstantSkipped
+@dataclass(frozen=True, slots=True)
+class RepairSent:
+    """A packet of the adaptive policy, under the label of a picture that is still open."""
+
+    instant: int
+    stream: int
+    size_bytes: int
+    resent: bool
+    """It holds one of that picture's slices again."""
+
+
+@dataclass(frozen=True, slots=True)
+class RepairChosen:
+    """At an instant's last chance."""
+
+    instant: int
+    residual_loss: float
+    price: float
+
+
+@dataclass(frozen=True, slots=True)
+class InstantClosed:
+    """Nothing more will be sent for it."""
+
+    instant: int
+
+
+SenderRecord = (
+    PictureSent | BlockSent | PacketSent | InstantSkipped | RepairSent | RepairChosen | InstantClosed
+)

@@ -1,32 +1,23 @@
-"""The sender's core. Coded instants, feedback and the time go in; datagrams and a wake-up time come out."""
+"""The sender of the policies that pick one option of a menu for each picture, as soon as it is coded."""
 
 import math
 from collections.abc import Callable
-from itertools import count, repeat
 
-from common.errors import InputError, MalformedError
+from common.errors import InputError
 from common.video.codecs import CODECS
-from common.wire import control
-from common.wire.control import Announcement, Echo
+from common.wire.control import Report
 from common.wire.datagram import Datagram, Service
 from common.wire.description import Description
-from common.wire.media import MediaPacket
 from sender.blocks import Block, Member, OpenBlocks
 from sender.codes.code import Code, plain_payloads
 from sender.codes.registry import CODES
 from sender.codes.repair import RepairCode
+from sender.endpoint import SendingEnd
 from sender.loss_rate import LossRate
-from sender.packetiser import Packetiser, label_of
+from sender.packetiser import label_of
 from sender.pictures import CodedInstant, CodedPicture
 from sender.policies.policy import Budget, Option, Picture, Policy
-from sender.records import BlockSent, InstantSkipped, PacketSent, PictureSent, SenderRecord, StageTimes
-
-LEAD_IN_S = 0.3
-"""The session is announced for this long before its first instant, so that the clocks can be compared."""
-ANNOUNCEMENT_INTERVAL_S = 1.0
-_LEAD_IN_ANNOUNCEMENTS = 3
-_CLOSING_ANNOUNCEMENTS = 3
-_CLOSING_INTERVAL_S = 0.02
+from sender.records import BlockSent, PictureSent, SenderRecord, StageTimes
 
 Dictate = Callable[[CodedInstant, CodedPicture], Option]
 """Says how each picture is sent, in place of the menu and the policy."""
@@ -35,14 +26,7 @@ DictateRepair = Callable[[int, str, bool, int], int]
 picture alone, and its number of slices."""
 
 
-def announcements(last_capture_s: float) -> int:
-    """How many a session sends in all."""
-    last_lead_in_s = -LEAD_IN_S / _LEAD_IN_ANNOUNCEMENTS
-    periodic = math.floor((last_capture_s - last_lead_in_s) / ANNOUNCEMENT_INTERVAL_S)
-    return _LEAD_IN_ANNOUNCEMENTS + periodic + _CLOSING_ANNOUNCEMENTS
-
-
-class Sender:
+class Sender(SendingEnd):
     def __init__(
         self,
         description: Description,
@@ -58,37 +42,14 @@ class Sender:
         dictate_repair: DictateRepair | None = None,
     ) -> None:
         """Where blocks have several instants, the budget is the one that `blocks.in_blocks` gives."""
-        self.description = description
-        self.epoch_s = math.inf
-        """When instant 0 is captured."""
-        self.wakeup_s = math.inf
-        """When `advance` next has something to send. It is infinite once the session has been closed."""
-        self.instants = 0
-        self.dropped = 0
-        """Datagrams that came back and were no fresh report on this session."""
+        super().__init__(description, session=session, clock_id=clock_id, log=log)
         self._policy, self._budget = policy, budget
         self._dictate, self._dictate_repair = dictate, dictate_repair
         self._blocks = OpenBlocks(description)
         self._holds = budget.loss_free > 0
         """A packet cannot leave before its service is known, and that is chosen at its block's end."""
         self._code = code or CODES[description.fec](budget)
-        self._session, self._clock_id, self._log = session, clock_id, log
-        self._packetiser = Packetiser(session, description)
         self._loss_rate = LossRate(expect_loss)
-        self._announcements = 0
-        self._closing: int | None = None
-        self._last_report = -1
-        self._echo: Echo | None = None
-
-    @property
-    def has_feedback(self) -> bool:
-        return self._echo is not None
-
-    def start(self, now_s: float) -> None:
-        self.wakeup_s, self.epoch_s = now_s, now_s + LEAD_IN_S
-
-    def capture_s(self, instant: int) -> float:
-        return self.epoch_s + self.description.capture_s(instant)
 
     def send(self, coded: CodedInstant, now_s: float, times: StageTimes) -> list[Datagram]:
         self.instants = coded.instant + 1
@@ -104,56 +65,12 @@ class Sender:
         self._policy, self._budget, self._code = policy, budget, code
         self._holds = budget.loss_free > 0
 
-    def skip(self, instant: int) -> None:
-        self.instants = instant + 1
-        self._log(InstantSkipped(instant))
-
-    def close(self, now_s: float) -> None:
-        """No more instants will come. A few last announcements say so."""
-        if self._closing is None:
-            self._closing, self.wakeup_s = _CLOSING_ANNOUNCEMENTS, now_s
-
     def advance(self, now_s: float) -> list[Datagram]:
         """What ends a block whose last instant was skipped or never came, and any announcement that is due."""
         next_instant = self.instants if self._closing is None else math.inf
-        datagrams = self._end_blocks(next_instant, now_s - self.epoch_s)
-        if now_s < self.wakeup_s:
-            return datagrams
-        announcement = Announcement(
-            session=self._session,
-            number=self._announcements,
-            ended=self._closing is not None,
-            instants=self.instants,
-            packets=self._packetiser.packets,
-            clock_id=self._clock_id,
-            epoch_s=self.epoch_s,
-            sent_s=now_s,
-            echo=self._echo,
-            description=self.description,
-        )
-        data = announcement.pack(self._packetiser.sender_info(now_s - self.epoch_s))
-        self._log(PacketSent(announcement.id, len(data), Service.LOSS_FREE, now_s - self.epoch_s))
-        self._announcements += 1
-        if self._closing is not None:
-            self._closing -= 1
-            self.wakeup_s = now_s + _CLOSING_INTERVAL_S if self._closing else math.inf
-        elif self._announcements < _LEAD_IN_ANNOUNCEMENTS:
-            self.wakeup_s += LEAD_IN_S / _LEAD_IN_ANNOUNCEMENTS
-        else:
-            self.wakeup_s += ANNOUNCEMENT_INTERVAL_S
-        return [*datagrams, Datagram(data, Service.LOSS_FREE)]
+        return self._end_blocks(next_instant, now_s - self.epoch_s) + super().advance(now_s)
 
-    def receive(self, data: bytes, now_s: float) -> None:
-        try:
-            report = control.parse_report(data)
-        except MalformedError:
-            self.dropped += 1
-            return
-        newer = self._echo is None or report.sent_s > self._echo.sent_s or report.number > self._last_report
-        if report.session != self._session or not newer:
-            self.dropped += 1
-            return
-        self._last_report, self._echo = report.number, Echo(report.sent_s, now_s)
+    def _hear(self, report: Report, now_s: float) -> None:
         self._loss_rate.update(report)
 
     def _send_alone(
@@ -187,9 +104,8 @@ class Sender:
         picture, label = member.picture, member.label._replace(service=service)
         option = Option(service, 0, 0, picture.size_bytes * (service is Service.LOSS_FREE), math.nan)
         self._log(PictureSent(picture, label.stream, option, None, None, member.times, sent_s, in_block=True))
-        return self._emit(
-            self._packetiser.packetise(label, member.payloads, count(member.first_symbol)), sent_s
-        )
+        payloads = [each._replace(symbol=member.first_symbol + each.index) for each in member.payloads]
+        return self._emit(self._packetiser.packetise(label, payloads), sent_s)
 
     def _end_blocks(self, next_instant: float, sent_s: float) -> list[Datagram]:
         if not self._blocks:
@@ -221,25 +137,14 @@ class Sender:
         self._log(BlockSent(whole.view, members, whole.loss_rate, option, *prices))
         if option.repair_packets:
             payloads = self._repair_code.repair(last.label, block.symbols(instants), option.repair_packets)
-            datagrams += self._emit(
-                self._packetiser.packetise(last.label, payloads, repeat(block.size)), sent_s
-            )
+            payloads = [each._replace(symbol=block.size) for each in payloads]
+            datagrams += self._emit(self._packetiser.packetise(last.label, payloads), sent_s)
         return datagrams
 
     @property
     def _repair_code(self) -> RepairCode:
         assert isinstance(self._code, RepairCode)
         return self._code
-
-    def _emit(self, packets: list[MediaPacket], sent_s: float, rates: tuple[int, ...] = ()) -> list[Datagram]:
-        datagrams = []
-        for packet in packets:
-            data, service = packet.pack(), packet.label.service
-            datagrams.append(Datagram(data, service))
-            self._log(
-                PacketSent(packet.id, len(data), service, sent_s, rates[packet.index] if rates else None)
-            )
-        return datagrams
 
     def _describe(self, coded: CodedInstant, picture: CodedPicture) -> Picture:
         distortion = math.nan if picture.distortion is None else picture.distortion

@@ -12,6 +12,7 @@ from common import units
 from common.addresses import is_live
 from common.errors import InputError, suggest
 from common.textfile import read_toml
+from common.wire import sliding
 from common.wire.blocks import max_slice_bytes
 from stereolink.fields import COMMAND_OPTIONS, Fields
 from stereolink.plans.plan import Plan, load_plan
@@ -62,9 +63,37 @@ class Config(Fields):
             self._check_hevc()
         if self.policy == "plan" and self.plan is None:
             raise InputError("--policy plan needs --plan FILE")
-        if (self.slice_bytes or 0) > (most := max_slice_bytes(self.block_instants)):
+        if self.adaptive:
+            self._check_adaptive()
+        elif self.without:
+            raise InputError(
+                "--without takes a technique from --policy adaptive; give that too, or leave it out"
+            )
+        elif self.window is not None and (self.fec != "rlc" or self.block > 1):
+            raise InputError("--window is the sliding form of --fec rlc; give that, and no --block")
+        if (self.slice_bytes or 0) > (most := self._longest_slice_bytes):
             raise InputError(f"--slice-bytes: a repair packet has room for {most}; give no more than that")
         return self
+
+    def _check_adaptive(self) -> None:
+        refusals = {
+            "sets the rate itself, so --qp has no place; give --bitrate as a ceiling, or neither": self.qp
+            is not None,
+            f"changes the rate with each picture, which --coding {self.coding} cannot; use separate": (
+                self.coding not in ("auto", "separate")
+            ),
+            "changes the rate with each picture, which x265 cannot; use --codec h264": self.codec == "hevc",
+            f"repairs with sliding rlc, not with {self.fec}; leave out --fec": self.fec
+            not in ("none", "rlc"),
+            "sets its own window; leave out --block and --window": self.block > 1 or self.window is not None,
+            "sends everything best effort; leave out --loss-free": self.loss_free > 0,
+            "follows one path; give --link once": len(self.link) > 1,
+            "needs a receiver that reports, which a stock player is not; leave out --sdp": self.sdp
+            is not None,
+        }
+        for reason, found in refusals.items():
+            if found:
+                raise InputError(f"--policy adaptive {reason}")
 
     def _check_hevc(self) -> None:
         if self.plan is not None:
@@ -82,6 +111,23 @@ class Config(Fields):
         return units.parse_time(self.deadline or DEFAULT_DEADLINE)
 
     @property
+    def adaptive(self) -> bool:
+        return self.policy == "adaptive"
+
+    @property
+    def sliding(self) -> bool:
+        return self.adaptive or self.window is not None
+
+    @property
+    def redecodes(self) -> bool:
+        """The papers' receivers drop what is late."""
+        return self.conceal == "best" if self.redecode is None else self.redecode
+
+    @property
+    def _longest_slice_bytes(self) -> int:
+        return sliding.MAX_SLICE_BYTES if self.sliding else max_slice_bytes(self.block_instants)
+
+    @property
     def steered(self) -> bool:
         return self.serve is not None or self.changes is not None
 
@@ -92,7 +138,7 @@ class Config(Fields):
 
     @property
     def slice_limit_bytes(self) -> int:
-        return self.slice_bytes or max_slice_bytes(self.block_instants)
+        return self.slice_bytes or self._longest_slice_bytes
 
     @property
     def mean_rate(self) -> int:
@@ -128,7 +174,7 @@ class Config(Fields):
     def in_effect(self, command: str) -> dict[str, Any]:
         """A command's options as JSON, with the defaults that depend on other options filled in."""
         options = self.model_dump(mode="json")
-        if self.qp is None and self.bitrate is None and self.plan is None:
+        if self.qp is None and self.bitrate is None and self.plan is None and not self.adaptive:
             options["qp"] = {"color": DEFAULT_QP, "depth": DEFAULT_DEPTH_QP} if self.depth else DEFAULT_QP
         options["deadline"] = self.deadline or DEFAULT_DEADLINE
         return {name: options[name] for name in COMMAND_OPTIONS[command]}

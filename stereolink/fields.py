@@ -23,7 +23,7 @@ _SENDER = (
     *("coding", "codec", "qp", "bitrate", "gop", "preset", "threads"),
     *ROI_OPTIONS,
     *("policy", "loss_free", "fec", "overhead", "expect_loss", "f_left", "f_right", "deadline"),
-    *("block", "slice_bytes", "code_rate", "channel", "plan"),
+    *("block", "window", "without", "slice_bytes", "code_rate", "channel", "plan"),
 )
 _LINK = ("link", "return_link", "pcap")
 _FOLDER = ("out", "force")
@@ -46,6 +46,7 @@ COMMAND_OPTIONS = {
         *_SENDER,
         *_LINK,
         "conceal",
+        "redecode",
         "synthesize",
         "clock",
         "seed",
@@ -73,6 +74,7 @@ COMMAND_OPTIONS = {
         "synthesize",
         "deadline",
         "conceal",
+        "redecode",
         "timeout",
         "record",
         "report",
@@ -158,7 +160,7 @@ class Fields(BaseModel):
         "lagrangian",
         "NAME",
         "What spends --loss-free and repair: equal, random, apriori, apriori-forecast, left-only, "
-        "lagrangian, prescient, or your own, as file.py:Class or module:Class.",
+        "lagrangian, prescient, adaptive, or your own, as file.py:Class or module:Class.",
     )
     loss_free: values.Share = _option(0.0, "SHARE", "Share of source bytes that may go loss-free.")
     fec: Literal["none", "rlc", "raptor", "rcpt"] = _option(
@@ -167,6 +169,16 @@ class Fields(BaseModel):
     overhead: values.Overhead = _option(0.25, "R", "Mean repair bytes for each source byte.")
     block: values.Count = _option(
         1, "N", "A block of rlc or raptor is N instants of one view.", ge=1, le=limits.MAX_BLOCK
+    )
+    window: values.Count | None = _option(
+        None,
+        "N",
+        "A repair packet of rlc covers the last N instants of every view.",
+        ge=1,
+        le=limits.MAX_BLOCK,
+    )
+    without: values.Techniques = _option(
+        (), "NAMES", "What adaptive does without, to see what it adds: repair, window, resend."
     )
     slice_bytes: values.Count | None = _option(
         None,
@@ -203,6 +215,10 @@ class Fields(BaseModel):
     )
     conceal: Literal["copy", "layers", "best"] = _option(
         "best", "", "How what is missing is filled in; in send, what is assumed."
+    )
+
+    redecode: bool | None = _option(
+        None, "", "Decode again when a shown picture's data comes late.  [default: with --conceal best]"
     )
 
     classes: values.Classes = _option(

@@ -11,11 +11,12 @@ from pydantic import BeforeValidator, PlainSerializer
 
 from common import limits, units
 from common.addresses import public_name
-from common.errors import InputError
+from common.errors import InputError, suggest
 from netem.language import parse_link
 from sender.policies.policy import Policy
 
 MAX_QP = 51
+TECHNIQUES = ("repair", "window", "resend")
 CODE_RATES = range(9, 25)
 """The N of 8/N. The code itself is too heavy to import for this."""
 
@@ -89,6 +90,15 @@ def _mix(value: object) -> tuple[float, ...]:
     if abs(sum(shares) - 1) > 0.011:  # Thirds may be written as 0.33.
         raise InputError(f"the shares add up to {sum(shares):g}; make that 1, as in 0.3,0.7")
     return shares
+
+
+def _techniques(value: object) -> tuple[str, ...]:
+    words = value if isinstance(value, list | tuple) else [value]
+    names = [name.strip() for word in words for name in _text(word).split(",") if name.strip()]
+    for name in names:
+        if name not in TECHNIQUES:
+            raise InputError(f"{name!r} is not a technique; {suggest(name, TECHNIQUES)}")
+    return tuple(name for name in TECHNIQUES if name in names)
 
 
 def _radio_link(value: object) -> str:
@@ -182,6 +192,7 @@ LinkText = Annotated[str, BeforeValidator(_link)]
 Links = Annotated[tuple[str, ...], BeforeValidator(_links)]
 Classes = Annotated[tuple[str, ...], BeforeValidator(_classes)]
 Mix = Annotated[tuple[float, ...], BeforeValidator(_mix)]
+Techniques = Annotated[tuple[str, ...], BeforeValidator(_techniques)]
 RadioText = Annotated[str, BeforeValidator(_radio_link)]
 CodeRate = Annotated[str, BeforeValidator(_code_rate)]
 Fps = Annotated[str, BeforeValidator(_fps)]

@@ -24,10 +24,11 @@ from receiver.player import Player
 from receiver.receiver import Receiver
 from sender.blocks import in_blocks
 from sender.coder import Coder, CodingSettings
+from sender.endpoint import LEAD_IN_S
 from sender.policies.baselines import Equal
 from sender.policies.policy import Budget
 from sender.records import StageTimes
-from sender.sender import LEAD_IN_S, Sender
+from sender.sender import Sender
 
 FPS = 25
 PERIOD_S = 1 / FPS

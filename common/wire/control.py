@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from common.errors import MalformedError
+from common.wire.acks import Acks
 from common.wire.datagram import WIRE_VERSION, Kind, PacketId, check_seal, seal
 from common.wire.description import Description
 from common.wire.media import ssrc
@@ -97,12 +98,13 @@ class Report:
     sent_s: float
     best_effort_expected: int
     best_effort_received: int
+    acks: Acks | None = None
 
     def pack(self, blocks: list[ReportBlock]) -> bytes:
         source = ssrc(self.session, _RECEIVER_STREAM)
         first = _rtcp(_RECEIVER_REPORT, len(blocks), source, b"".join(block.pack() for block in blocks))
         body = _REPORT.pack(self.number, self.sent_s, self.best_effort_expected, self.best_effort_received)
-        return _compound(first, source, body, b"")
+        return _compound(first, source, body + (self.acks.pack() if self.acks else b""), b"")
 
 
 def ntp_time(time_s: float) -> int:
@@ -131,8 +133,10 @@ def parse_announcement(data: bytes) -> Announcement:
 
 def parse_report(data: bytes) -> Report:
     session, body = _open(data, _RECEIVER_REPORT, _REPORT.size)
-    report = Report(session, *_REPORT.unpack_from(body))
-    _check_times(report.sent_s)
+    acks = Acks.parse(body[_REPORT.size :]) if body[_REPORT.size :] else None
+    number, sent_s, expected, received = _REPORT.unpack_from(body)
+    report = Report(session, number, sent_s, expected, received, acks)
+    _check_times(sent_s, acks.time_s if acks else 0.0)
     return report
 
 

@@ -61,6 +61,10 @@ class Description(_Record):
 
     steered: bool = False
     """The code may change while the session runs."""
+    sliding: bool = False
+    """`rlc` has a sliding window."""
+    acks: bool = False
+    """The sender wants frequent reports, with acknowledgements."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -70,6 +74,8 @@ class Description(_Record):
             raise ValueError("quartered pictures without descriptions")
         if self.block > 1 and self.fec not in ("rlc", "raptor"):
             raise ValueError("blocks without a block code")
+        if (self.sliding and (self.fec != "rlc" or self.block > 1)) or (self.acks and not self.sliding):
+            raise ValueError("a sliding window without its code, or acknowledgements without the window")
         if any(stream.codec != self.codec for stream in self.streams):
             raise ValueError("streams of different codecs")
         if (self.depth is not None or codings.DEPTH in self.views) and (

@@ -23,6 +23,8 @@ class Payload(NamedTuple):
     macroblocks: int
     data: bytes
     form: Form = Form.PLAIN
+    symbol: int | None = None
+    """The header's third element."""
 
 
 def plain_payloads(symbols: Sequence[bytes]) -> list[Payload]:

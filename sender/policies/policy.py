@@ -29,6 +29,8 @@ class Budget:
     """Instants in a FEC block. A policy sees a block as one picture, so all its instants count blocks."""
     slice_bytes: int | None = None
     """The limit on a slice, if the session sets one."""
+    window: int | None = None
+    """With the sliding window, the instants that a repair packet covers."""
 
 
 @dataclass(frozen=True, slots=True)

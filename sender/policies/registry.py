@@ -9,6 +9,7 @@ from types import ModuleType
 from typing import get_args
 
 from common.errors import InputError, suggest
+from sender.policies.adaptive import Adaptive
 from sender.policies.baselines import Apriori, AprioriForecast, Equal, LeftOnly, Random
 from sender.policies.lagrangian import Lagrangian, Prescient
 from sender.policies.planned import Planned
@@ -22,6 +23,7 @@ POLICIES: dict[str, type[Policy]] = {
     "left-only": LeftOnly,
     "lagrangian": Lagrangian,
     "prescient": Prescient,
+    "adaptive": Adaptive,
     "plan": Planned,
 }
 

@@ -29,7 +29,7 @@ def _parameter(name: str, own_default: str | None) -> click.Parameter:
     field = Config.model_fields[name]
     if name == "source":
         return click.Argument([name], required=False)
-    if field.annotation is bool:
+    if field.annotation in (bool, bool | None):
         return click.Option([f"{flag(name)}/--no-{flag(name)[2:]}"], default=None, help=field.description)
     metavar = field.title or (
         "|".join(get_args(field.annotation)) if get_origin(field.annotation) is Literal else ""

@@ -8,12 +8,12 @@ from time import monotonic
 
 from common.sources import Images
 from common.sources.live.source import LiveSource
-from sender.pictures import CodedInstant
+from sender.endpoint import LEAD_IN_S, SendingEnd
+from sender.pictures import CodedInstant, Order
 from sender.records import StageTimes
-from sender.sender import LEAD_IN_S, Sender
 from stereolink.clocks.real import TICK_S, Worker, together
 from stereolink.clocks.stop import Stop
-from stereolink.clocks.udp import Address, Endpoint, wait
+from stereolink.clocks.udp import Address, Alarm, Endpoint
 from stereolink.runfolder.journal import Journal
 from stereolink.sessions.camera import CameraTally
 from stereolink.sessions.conduct import Conduct
@@ -29,7 +29,7 @@ class LiveSender:
     def __init__(
         self,
         sending: Sending,
-        sender: Sender,
+        sender: SendingEnd,
         endpoint: Endpoint,
         to: Address,
         journal: Journal,
@@ -38,6 +38,7 @@ class LiveSender:
     ) -> None:
         self._steer = steer
         self.closed = False
+        self._alarm = Alarm()
         self._sending, self._sender, self._journal, self._stop = sending, sender, journal, stop
         self._endpoint, self._to = endpoint, to
         description = sender.description
@@ -140,21 +141,25 @@ class LiveSender:
         self._advance()  # That may have ended a block.
 
     async def _send(self, encoder: Worker, instant: int, images: Images) -> None:
-        coded, times = await encoder.do(self._code, instant, images)
+        if (order := self._sender.order(instant, monotonic())) is None:
+            self._sender.skip(instant, on_purpose=True)
+            return
+        coded, times = await encoder.do(self._code, instant, images, order)
         for datagram in self._sender.send(coded, monotonic(), times):
             self._endpoint.send(datagram, self._to)
         self._journal.dispatched(monotonic() - self._sender.epoch_s)
+        self._alarm.ring()  # Paced packets may be due before the time that `_converse` waits for.
 
-    def _code(self, instant: int, images: Images) -> tuple[CodedInstant, StageTimes]:
+    def _code(self, instant: int, images: Images, order: Order) -> tuple[CodedInstant, StageTimes]:
         start_s = monotonic()
-        coded = self._sending.encode(instant, images)
+        coded = self._sending.encode(instant, images, order)
         encoded_s = monotonic()
         coded = self._sending.estimate(coded)
         return coded, StageTimes(encoded_s - start_s, monotonic() - encoded_s)
 
     async def _converse(self) -> None:
         while self._sender.wakeup_s < math.inf:
-            await wait(min(self._sender.wakeup_s, monotonic() + TICK_S), self._endpoint)
+            await self._alarm.wait(min(self._sender.wakeup_s, monotonic() + TICK_S), self._endpoint)
             for datagram, _ in self._endpoint.drain():
                 self._sender.receive(datagram.data, monotonic())
             self._advance()

@@ -151,21 +151,30 @@ class Endpoint:
             yield Datagram(data, service_of(marks[0] if marks else 0)), Address(self.address.family, origin)
 
 
+class Alarm:
+    """A wait that another task can cut short."""
+
+    def __init__(self) -> None:
+        self._ready: asyncio.Future[None] | None = None
+
+    def ring(self) -> None:
+        if self._ready is not None and not self._ready.done():
+            self._ready.set_result(None)
+
+    async def wait(self, until_s: float, *endpoints: Endpoint | socket.socket) -> None:
+        loop = asyncio.get_running_loop()
+        self._ready = loop.create_future()
+        timer = loop.call_later(until_s - time.monotonic(), self.ring)
+        for endpoint in endpoints:
+            loop.add_reader(endpoint, self.ring)
+        try:
+            await self._ready
+        finally:
+            timer.cancel()
+            for endpoint in endpoints:
+                loop.remove_reader(endpoint)
+
+
 async def wait(until_s: float, *endpoints: Endpoint | socket.socket) -> None:
     """Until a time on the monotonic clock, or until one of the endpoints has something to read."""
-    loop = asyncio.get_running_loop()
-    ready = loop.create_future()
-
-    def wake() -> None:
-        if not ready.done():
-            ready.set_result(None)
-
-    timer = loop.call_later(until_s - time.monotonic(), wake)
-    for endpoint in endpoints:
-        loop.add_reader(endpoint, wake)
-    try:
-        await ready
-    finally:
-        timer.cancel()
-        for endpoint in endpoints:
-            loop.remove_reader(endpoint)
+    await Alarm().wait(until_s, *endpoints)

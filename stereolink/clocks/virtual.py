@@ -7,9 +7,9 @@ from netem.link import Link
 from netem.paths import Paths
 from receiver.player import Player
 from receiver.receiver import Receiver
-from sender.pictures import CodedInstant
+from sender.endpoint import LEAD_IN_S, SendingEnd
+from sender.pictures import Codable, CodedInstant
 from sender.records import StageTimes
-from sender.sender import LEAD_IN_S, Sender
 from stereolink.clocks.stop import Stop
 from stereolink.runfolder.journal import Journal
 from stereolink.sessions.viewing import Viewer
@@ -18,8 +18,8 @@ _SETTLE_INTERVAL_S = 0.25
 
 
 def drive(
-    instants: Iterator[CodedInstant],
-    sender: Sender,
+    instants: Iterator[Codable],
+    sender: SendingEnd,
     links: tuple[Link | Paths, Link],
     receiver: Receiver,
     player: Player,
@@ -39,16 +39,20 @@ def drive(
     while not stop.insisted:
         if coded is not None and stop.requested:
             coded = None
-        if coded is not None and sender.capture_s(coded.instant) <= now_s:
-            steer(coded.instant, now_s)
-            for datagram in sender.send(coded, now_s, StageTimes()):
-                forward.send(datagram.data, datagram.service, now_s)
-            journal.dispatched(now_s)
-            for picture in coded.pictures:
-                if picture.decoded is not None:
-                    player.remember(
-                        coded.instant, picture.stream, picture.position, picture.slices, picture.decoded
-                    )
+        if coded is not None and sender.capture_s(instant := sender.instants) <= now_s:
+            steer(instant, now_s)
+            if (order := sender.order(instant, now_s)) is None:
+                sender.skip(instant, on_purpose=True)
+            else:
+                coded = coded if isinstance(coded, CodedInstant) else coded(order)
+                for datagram in sender.send(coded, now_s, StageTimes()):
+                    forward.send(datagram.data, datagram.service, now_s)
+                journal.dispatched(now_s)
+                for picture in coded.pictures:
+                    if picture.decoded is not None:
+                        player.remember(
+                            instant, picture.stream, picture.position, picture.slices, picture.decoded
+                        )
             coded = next(instants, None)
         if coded is None:
             sender.close(now_s)
@@ -70,7 +74,7 @@ def drive(
             journal.settle(now_s, forward.oldest_entered_s)
             on_progress()
             settle_s = now_s + _SETTLE_INTERVAL_S
-        capture_s = math.inf if coded is None else sender.capture_s(coded.instant)
+        capture_s = math.inf if coded is None else sender.capture_s(sender.instants)
         outbound_s = min(capture_s, sender.wakeup_s, forward.wakeup_s)
         # A slow link may take days to drain. Once all is sent and shown, reports need not fill that time.
         draining = sender.wakeup_s == math.inf and (

@@ -183,6 +183,11 @@ def _summary(folders: Mapping[Role, RoleFolder], out: Path, fateless: int) -> Su
         notes.append(
             f"{fateless} packets have no fate: a role had not started, or had ended, when they came."
         )
-    found = audit.shortfalls(summary, tally.states[State.SKIPPED], tally.overdue_share)
+    found = audit.shortfalls(
+        summary,
+        tally.states[State.SKIPPED]
+        and max(0, tally.states[State.SKIPPED] - len(summary["views"]) * sender.get("withheld", 0)),
+        tally.overdue_share,
+    )
     summary["kept_up"] = not found and all(part.get("kept_up", True) for part in parts.values())
     return summary | {"notes": notes + [audit.shortfall_note(found, _REMEDY)] * bool(found)}

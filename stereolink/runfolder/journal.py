@@ -17,7 +17,16 @@ from common.wire.datagram import WIRE_VERSION
 from common.wire.description import Description
 from netem.link import Passage
 from receiver.records import PacketReceived, PictureWhole, ReceiverRecord
-from sender.records import BlockSent, InstantSkipped, PacketSent, PictureSent, SenderRecord
+from sender.records import (
+    BlockSent,
+    InstantClosed,
+    InstantSkipped,
+    PacketSent,
+    PictureSent,
+    RepairChosen,
+    RepairSent,
+    SenderRecord,
+)
 from stereolink.runfolder import audit, folder
 from stereolink.runfolder.depth_tally import out_of_range_notes
 from stereolink.runfolder.packets import PacketJoin, Role
@@ -109,6 +118,12 @@ class Journal:
                 self._begun.sent(record)
             case BlockSent():
                 self._begun.block_sent(record)
+            case RepairSent():
+                self._begun.repair_sent(record)
+            case RepairChosen():
+                self._begun.repair_chosen(record)
+            case InstantClosed():
+                self._begun.closed(record.instant)
             case PictureWhole():
                 self._begun.whole(record)
             case Viewed():
@@ -125,7 +140,9 @@ class Journal:
                     self._begun.viewed(record.synthesized)
             case InstantSkipped():
                 self._begun.skipped(record.instant)
-                self.skipped += 1
+                self.skipped += not record.on_purpose
+                if record.on_purpose:
+                    self.facts["withheld"] = self.facts.get("withheld", 0) + 1
                 self.tally.instants += Role.RECEIVER not in self.roles
 
     def departed(self, session_s: float) -> None:

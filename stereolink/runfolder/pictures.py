@@ -9,7 +9,7 @@ from common.wire.coded import rate_text
 from common.wire.description import Description
 from receiver.depth_scorer import median
 from receiver.records import PictureWhole, State
-from sender.records import BlockSent, PictureSent
+from sender.records import BlockSent, PictureSent, RepairChosen, RepairSent
 from stereolink.runfolder.packets import Role
 from stereolink.runfolder.rows import Fate, FrameRow, PacketRow, PictureRow, milliseconds, since
 from stereolink.sessions.viewing import Viewed, ViewedPart
@@ -57,6 +57,7 @@ class PictureJoin:
             option.repair_packets,
             option.service,
         )
+        row.resent_bytes = 0
         row.code_rates = " ".join(map(rate_text, option.code_rates)) or None
         row.distortion, row.loss_rate = _significant(source.distortion), source.loss_rate
         row.residual_loss = _significant(option.residual_loss)
@@ -77,6 +78,25 @@ class PictureJoin:
             row.lambda_repair = _significant(record.repair_price)
         last.open_packets += option.repair_packets
         last.row.repair_bytes, last.row.repair_packets = option.repair_bytes, option.repair_packets
+
+    def repair_sent(self, record: RepairSent) -> None:
+        picture = self._picture(record.instant, record.stream, 0)
+        picture.open_packets += 1
+        row = picture.row
+        row.repair_bytes, row.repair_packets = (
+            (row.repair_bytes or 0) + record.size_bytes,
+            (row.repair_packets or 0) + 1,
+        )
+        row.resent_bytes = (row.resent_bytes or 0) + record.size_bytes * record.resent
+
+    def repair_chosen(self, record: RepairChosen) -> None:
+        for picture in self._instant(record.instant).pictures.values():
+            picture.row.residual_loss = _significant(record.residual_loss)
+            picture.row.lambda_repair = _significant(record.price)
+
+    def closed(self, instant: int) -> None:
+        for picture in self._instant(instant).pictures.values():
+            picture.open_block = False
 
     def departed(self, time_s: float) -> None:
         while self._leaving:

@@ -116,7 +116,7 @@ def _unknown() -> dict[str, Any]:
         "delay_ms": dict.fromkeys(percentiles),
         "complete_ms": dict.fromkeys(percentiles),
         "wire_bps": None,
-        "bytes": dict.fromkeys(("source", "repair", "loss_free")),
+        "bytes": dict.fromkeys(("source", "repair", "resent", "loss_free")),
         "packets": dict.fromkeys(("sent", "received", "lost", "late", "recovered")),
     }
 

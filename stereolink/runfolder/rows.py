@@ -63,6 +63,7 @@ class PictureRow:
     transit_ms: float | None = None
     wait_ms: float | None = None
     decode_ms: float | None = None
+    resent_bytes: int | None = None
 
 
 @dataclass(slots=True)

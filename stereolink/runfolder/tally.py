@@ -103,6 +103,7 @@ class Tally:
             )
         self._bytes["source"] += row.bytes or 0
         self._bytes["repair"] += row.repair_bytes or 0
+        self._bytes["resent"] += row.resent_bytes or 0
         self._bytes["loss_free"] += (row.bytes or 0) * (row.service == Service.LOSS_FREE)
 
     def add_packet(self, row: PacketRow) -> None:
@@ -159,7 +160,10 @@ class Tally:
             **({name: times.percentiles() for name, times in spreads.items()} if percentiles else {}),
             "wire_bps": round(8 * wire_bytes / duration_s) if wire_bytes and duration_s else None,
             "bytes": {
-                **{name: self._bytes[name] if sends else None for name in ("source", "repair", "loss_free")},
+                **{
+                    name: self._bytes[name] if sends else None
+                    for name in ("source", "repair", "resent", "loss_free")
+                },
                 "padding": self._bytes["padding"] if links else None,
                 "wire": wire_bytes,
             },

@@ -16,6 +16,7 @@ from sender.blocks import in_blocks
 from sender.codes.code import Code, SliceLosses
 from sender.codes.rcpt import below_the_floor, parity_bytes
 from sender.codes.registry import CODES
+from sender.codes.sliding import SlidingRlc
 from sender.policies.policy import Budget, Policy
 from sender.policies.registry import find_policy
 from sender.rate import Protection
@@ -66,12 +67,21 @@ def budget_for(
     budget = Budget(
         config.loss_free, config.repair_overhead, tracks, config.gop, instants, config.seed, code_rate
     )
-    return in_blocks(replace(budget, slice_bytes=config.slice_bytes), block or config.block_instants)
+    return in_blocks(
+        replace(budget, slice_bytes=config.slice_bytes, window=config.window), block or config.block_instants
+    )
 
 
 def build_code(config: Config, budget: Budget, say: Say = lambda _: None) -> Code:
+    if config.window is not None:
+        return SlidingRlc(budget)
     channels = [spec.phases[0].radio for spec in _assumed(config)] if _needs_tables(config) else []
     return CODES[config.fec](budget, [slice_losses(each, say) for each in channels if each is not None])
+
+
+def may_change(config: Config) -> bool:
+    """Whether the policy and the code can be steered."""
+    return config.plan is None and not config.sliding and find_policy(config.policy).needs != "truth"
 
 
 def build_protection(config: Config, description: Description) -> tuple[Policy, Budget, Code]:
@@ -93,7 +103,8 @@ def protection(config: Config, interval_s: float, streams: int) -> Protection:
 
     overhead = config.repair_overhead if config.loss_free < 1 else 0.0
     if config.fec != "rcpt":
-        return Protection(overhead, None, padding_bytes, config.block_instants, config.slice_bytes)
+        span = config.block_instants if config.window is None else 2  # Its headers and rows are a block's.
+        return Protection(overhead, None, padding_bytes, span, config.slice_bytes)
     packet_bytes = parity_bytes(1, config.mean_rate) - (config.mean_rate / 8 - 1)
     return Protection(overhead, (1 - config.loss_free) * packet_bytes, padding_bytes, 1, config.slice_bytes)
 

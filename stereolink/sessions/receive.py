@@ -7,7 +7,7 @@ from time import monotonic
 
 from common import limits, units
 from common.errors import InputError
-from common.fec import rlc, turbo
+from common.fec import rlc, sliding, turbo
 from common.fec.block_codes import BLOCK_CODES
 from common.sources import SourceOptions, open_source
 from common.wire.datagram import Kind
@@ -42,6 +42,7 @@ def receive(config: Config, observer: Observer) -> Result:
     reference = _reference_options(config)
     viewing.warm_up(depth=True, descriptions=True)  # The session is not known yet.
     rlc.warm_up()
+    sliding.warm_up()
     turbo.warm_up()
     with (
         closing(Endpoint(listen)) as endpoint,
@@ -88,7 +89,9 @@ class _Receiving:
         self._config, self._reference, self._endpoint, self._conduct = config, reference, endpoint, session
         self._timeout_s = units.parse_time(config.timeout)
         deadline_s = None if config.deadline is None else config.deadline_s
-        self._receiver = Receiver(clock_id=real.clock_id(), log=self._note, deadline_s=deadline_s)
+        self._receiver = Receiver(
+            clock_id=real.clock_id(), log=self._note, deadline_s=deadline_s, redecode=config.redecodes
+        )
         self._live = LiveReceiver(
             self._receiver, endpoint, config.conceal, session.journal, self._open_viewer, _known_instants
         )

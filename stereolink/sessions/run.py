@@ -16,8 +16,8 @@ from netem.link import Link
 from receiver.concealment import METHODS
 from receiver.player import Player
 from receiver.receiver import Receiver
-from sender.pictures import CodedInstant
-from sender.sender import Sender
+from sender.endpoint import SendingEnd
+from sender.pictures import Codable
 from stereolink.clocks import real, virtual
 from stereolink.clocks.clients import Clients
 from stereolink.clocks.live_receiver import LiveReceiver
@@ -87,7 +87,7 @@ def _run(config: Config, observer: Observer, source: Source | None, dashboard: D
             dashboard.open(observer.say, session.tell)
         reference = Reference()
         if config.clock == "virtual":
-            instants = sending.code_all(reference.tap(sending.source.read()))
+            instants = sending.codables(reference.tap(sending.source.read()))
             play_virtual(config, sending.description, instants, reference, session, logs, helm)
         else:
             tap = None if dashboard is None else dashboard.tap
@@ -98,7 +98,7 @@ def _run(config: Config, observer: Observer, source: Source | None, dashboard: D
 def play_virtual(
     config: Config,
     description: Description,
-    instants: Iterator[CodedInstant],
+    instants: Iterator[Codable],
     reference: Reference,
     session: Conduct,
     logs: tuple[Log, Log],
@@ -107,8 +107,8 @@ def play_virtual(
     journal = session.journal
     sender = build_sender(config, description, config.seed % 2**24, _ONE_CLOCK, journal.note)
     links = build_links(config, IPV4_UDP_BYTES, *logs)
-    receiver = Receiver(clock_id=_ONE_CLOCK, log=journal.note, from_start=True)
-    player = Player(description, METHODS[config.conceal])
+    receiver = Receiver(clock_id=_ONE_CLOCK, log=journal.note, from_start=True, redecode=config.redecodes)
+    player = Player(description, METHODS[config.conceal], config.redecodes)
     with closing(
         Viewer(description, reference, session.journal.path, config.record, config.synthesize)
     ) as viewer:
@@ -128,7 +128,7 @@ def play_virtual(
 
 
 def _steer(
-    helm: Helm | None, sender: Sender, links: tuple[Forward, Link], session: Conduct
+    helm: Helm | None, sender: SendingEnd, links: tuple[Forward, Link], session: Conduct
 ) -> Callable[[int, float], None]:
     if helm is None:
         return lambda instant, now_s: None
@@ -148,7 +148,7 @@ async def _play_real(
     sender = build_sender(config, sending.description, secrets.randbits(24), _ONE_CLOCK, journal.note)
     held = [HeldLog(log) for log in logs]
     forward, back = build_links(config, IPV4_UDP_BYTES, *held)
-    receiver = Receiver(clock_id=_ONE_CLOCK, log=journal.note, from_start=True)
+    receiver = Receiver(clock_id=_ONE_CLOCK, log=journal.note, from_start=True, redecode=config.redecodes)
     viewer = Viewer(sending.description, reference, journal.path, config.record, config.synthesize, tap)
     busy_s, closed_s, over = math.inf, math.inf, False
 

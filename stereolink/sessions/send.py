@@ -34,7 +34,9 @@ def send(config: Config, observer: Observer) -> Result:
         session.tell(*sending.notes)
         number = secrets.randbits(24)
         journal.begin(sending.description, session=number)
-        sender = build_sender(config, sending.description, number, real.clock_id(), journal.note)
+        sender = build_sender(
+            config, sending.description, number, real.clock_id(), journal.note, to.ip_udp_bytes
+        )
         if config.sdp is not None:
             _save_sdp(Path(config.sdp), sending.description, to)
         live = LiveSender(sending, sender, endpoint, to, journal, session.stop)

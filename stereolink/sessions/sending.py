@@ -4,6 +4,7 @@ import zlib
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from itertools import islice
 
 from common import codings, metrics, units
@@ -14,11 +15,15 @@ from common.sources import DepthOptions, Images, Source, SourceInfo, SourceOptio
 from common.sources.live.captured import CapturedSource
 from common.sources.live.source import LiveSource
 from common.video.codecs import CODECS
+from common.wire.datagram import IPV4_UDP_BYTES
 from common.wire.description import Description
 from sender import auto, synthesis_damage
+from sender.adaptive.harm import Harm
+from sender.adaptive.sender import AdaptiveSender
 from sender.coder import KEY, Coder, CodingSettings
 from sender.distortion import Estimator, Propagation, with_true_distortion
-from sender.pictures import CodedInstant
+from sender.endpoint import SendingEnd
+from sender.pictures import Codable, CodedInstant, Order
 from sender.policies.registry import find_policy
 from sender.rate import source_rate_bps
 from sender.records import SenderRecord
@@ -26,7 +31,7 @@ from sender.sender import Sender
 from stereolink.config import DEFAULT_DEPTH_QP, DEFAULT_QP, Config
 from stereolink.plans import playing
 from stereolink.plans.plan import load_plan
-from stereolink.sessions import descriptions, protection
+from stereolink.sessions import adapting, descriptions, protection
 from stereolink.sessions.rehearsal import rehearsal
 from stereolink.values import parse_depth_range, parse_size, policy_name
 
@@ -96,7 +101,7 @@ class Sending:
             synthesis_damage.warm_up(info.depth)
         metrics.warm_up()
         protection.prepare_code(config, say)
-        trial = config.coding == "auto" and info.depth is None and len(info.views) > 1
+        trial = config.coding == "auto" and not config.adaptive and info.depth is None and len(info.views) > 1
         sample = list(islice(self.source.read(), auto.TRIAL_INSTANTS if trial else 1))
         if not sample:
             raise InputError("the source ended before the session began; give one that keeps sending")
@@ -108,7 +113,7 @@ class Sending:
             rate=info.fps.as_integer_ratio(),
             deadline_s=config.deadline_s,
             coding=settings.coding,
-            fec=config.fec,
+            fec="rlc" if config.adaptive else config.fec,
             streams=self._coder.streams,
             instants=info.instants,
             start=config.start,
@@ -119,27 +124,37 @@ class Sending:
             depth=info.depth,
             quartered=settings.quartered,
             steered=config.steered,
+            sliding=config.sliding,
+            acks=config.adaptive,
         )
         protection.check_block(config, self.description)
         self.notes = sending_notes(config, info, self.description)
         self._estimator = Estimator(
             self.description, Propagation(config.f_left, config.f_right), rehearsal(config)
         )
+        self._harm = Harm()
         self.out_of_range_pixels = 0
 
-    def encode(self, instant: int, images: Images) -> CodedInstant:
+    def encode(self, instant: int, images: Images, order: Order | None = None) -> CodedInstant:
         if isinstance(depth := images.get(codings.DEPTH), DepthImage):
             self.out_of_range_pixels += depth.outside
-        return self._coder.encode(instant, images)
+        coded = self._coder.encode(instant, images, order)
+        return self._harm.estimate(coded, images) if self._config.adaptive else coded
 
     def estimate(self, coded: CodedInstant) -> CodedInstant:
         wanted = self._policy.needs == "estimate" and not descriptions.nothing_to_decide(self._config)
         # The model decodes every picture, so it cannot join when a later policy comes to need it.
-        wanted |= self._config.steered and self._policy.needs != "truth" and self._config.plan is None
+        wanted |= self._config.steered and protection.may_change(self._config)
         return self._estimator.estimate(coded) if wanted else coded
 
+    def codables(self, instants: Iterable[Images]) -> Iterator[Codable]:
+        """For virtual time. The adaptive policy orders each instant in its turn, so nothing is coded ahead."""
+        if self._config.adaptive:
+            return (partial(self.encode, instant, images) for instant, images in enumerate(instants))
+        return self.code_all(instants)
+
     def code_all(self, instants: Iterable[Images]) -> Iterator[CodedInstant]:
-        """For virtual time, in which no instant is skipped and a policy may look ahead."""
+        """No instant is skipped, and a policy may look ahead."""
         encoded = _in_runs(self.encode(instant, images) for instant, images in enumerate(instants))
         coded = _in_runs(map(self.estimate, encoded))
         if self._policy.needs == "truth":
@@ -148,7 +163,7 @@ class Sending:
 
     def source_rate_bps(self, config: Config) -> float | None:
         """What `--bitrate` leaves for the slices under that configuration's protection."""
-        if config.bitrate is None:
+        if config.bitrate is None or config.adaptive:
             return None
         info = self.source.info
         coded = descriptions.as_coded(config, info)
@@ -169,6 +184,8 @@ class Sending:
             config.coding, qps, config.gop, config.preset, config.threads, rate_bps, config.slice_limit_bytes
         )
         settings = replace(settings, codec=config.codec, roi=descriptions.criterion(config))
+        if config.adaptive:
+            return adapting.coding(settings, adapting.settings(config, info, self._ip_udp_bytes), info)
         if config.codec == "hevc" and config.coding == "auto":
             return replace(settings, coding="separate")
         if config.plan is not None:
@@ -199,7 +216,12 @@ def _check_depth(config: Config) -> None:
 
 def sending_notes(config: Config, info: SourceInfo, description: Description) -> list[str]:
     notes = [*info.notes, *protection.protection_notes(config), *descriptions.notes(config)]
-    if config.fec == "none" and config.overhead != Config.model_fields["overhead"].default:
+    notes += adapting.notes(config)
+    if (
+        config.fec == "none"
+        and not config.adaptive
+        and config.overhead != Config.model_fields["overhead"].default
+    ):
         notes.append("--overhead has no effect without --fec.")
     if config.plan is not None:
         notes += playing.plan_notes(load_plan(config.plan), dict(config))
@@ -218,8 +240,13 @@ def build_sender(
     session: int,
     clock_id: int,
     log: Callable[[SenderRecord], None],
-) -> Sender:
+    ip_udp_bytes: int = IPV4_UDP_BYTES,
+) -> SendingEnd:
     policy, budget, code = protection.build_protection(config, description)
+    if config.adaptive:
+        info = SourceInfo(description.views, description.width, description.height, description.fps, None)
+        settings = adapting.settings(config, info, ip_udp_bytes)
+        return AdaptiveSender(description, policy, settings, session=session, clock_id=clock_id, log=log)
     plan = None if config.plan is None else load_plan(config.plan)
     return Sender(
         description,

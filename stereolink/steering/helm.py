@@ -7,7 +7,8 @@ from pathlib import Path
 from common.errors import InputError
 from common.fec.block_codes import BLOCK_CODES
 from netem.link import Link
-from sender.policies.registry import POLICIES, find_policy
+from sender.endpoint import SendingEnd
+from sender.policies.registry import POLICIES
 from sender.sender import Sender
 from stereolink.config import Config
 from stereolink.sessions import protection
@@ -23,7 +24,7 @@ _ROUNDING_S = 1e-6
 class Helm:
     def __init__(self, config: Config, sending: Sending) -> None:
         self._config, self._sending = config, sending
-        fixed = config.plan is not None or find_policy(config.policy).needs == "truth"
+        fixed = not protection.may_change(config)
         self.controls = (
             Controls(config, LINK)
             if fixed
@@ -34,7 +35,7 @@ class Helm:
             self._read_script(Path(config.changes))
 
     def steer(
-        self, instant: int, sender: Sender, links: tuple[Forward, Link], now_s: float, folder: Path | None
+        self, instant: int, sender: SendingEnd, links: tuple[Forward, Link], now_s: float, folder: Path | None
     ) -> None:
         """A FEC block is never changed in its middle."""
         description = sender.description
@@ -53,6 +54,7 @@ class Helm:
         if "link" in due:
             change_links(links, config, now_s)
         if due.keys() - {*LINK}:
+            assert isinstance(sender, Sender)
             sender.steer(*protection.build_protection(config, description))
             if config.clock == "real":
                 self._sending.change_rate(instant, config)
@@ -78,7 +80,11 @@ class Helm:
 
 def _choices(config: Config) -> dict[str, list[str]]:
     """A policy of the user's own can be returned to, but no other can be loaded."""
-    policies = [name for name, policy in POLICIES.items() if name != "plan" and policy.needs != "truth"]
+    policies = [
+        name
+        for name, policy in POLICIES.items()
+        if name not in ("plan", "adaptive") and policy.needs != "truth"
+    ]
     codes = ["none", *(name for name, code in BLOCK_CODES.items() if not code.lack())]
     return {
         "policy": [*dict.fromkeys((*policies, policy_name(config.policy)))],

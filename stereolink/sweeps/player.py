@@ -45,9 +45,9 @@ class RunPlayer:
         """The summary that `run` would write."""
         protection.check_link(config)
         source = self._held_source(config) if config.clock == "virtual" and not config.steered else None
-        if source is None:
+        if source is None or config.adaptive:  # Its coding follows the link, so no two runs share one.
             with tempfile.TemporaryDirectory() as out:
-                return run.run(config.changed(out=out, report=False), Observer()).summary
+                return run.run(config.changed(out=out, report=False), Observer(), source).summary
         encoding = self._encoded(config, source)
         description = encoding.description.model_copy(
             update={"deadline_s": config.deadline_s, "fec": config.fec}

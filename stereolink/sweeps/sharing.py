@@ -14,6 +14,7 @@ _CHANNEL = (
     "return_link",
     "seed",
     "conceal",
+    "redecode",
     "deadline",
     "expect_loss",
     "loss_free",

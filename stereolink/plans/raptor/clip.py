@@ -17,7 +17,7 @@ from common.wire.control import Announcement, SenderInfo
 from common.wire.datagram import IPV4_UDP_BYTES
 from common.wire.description import Description
 from sender.coder import Coder, CodingSettings
-from sender.sender import announcements
+from sender.endpoint import announcements
 from stereolink.config import Config
 from stereolink.plans.plan import LAYERS, GopPlan, Plan
 from stereolink.plans.playing import describe_source

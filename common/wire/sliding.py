@@ -1,0 +1,38 @@
+"""How a slice becomes a symbol of the sliding window. A window spans streams, so a symbol holds its whole label."""
+
+import struct
+
+from common.errors import MalformedError
+from common.wire import media
+from common.wire.blocks import Slice
+from common.wire.datagram import Service
+from common.wire.media import PictureLabel
+
+_PLACE = struct.Struct("!IBBBHHH")
+_LOSS_FREE, _KEY, _POSITION = 0x80, 0x40, 0x0F
+PREFIX_BYTES = _PLACE.size
+MAX_SLICE_BYTES = media.MAX_PAYLOAD_BYTES - 2 - PREFIX_BYTES
+NUMBERS = 1 << 24
+"""Symbol numbers wrap here."""
+
+
+def to_symbol(piece: Slice) -> bytes:
+    label = piece.label
+    flags = _LOSS_FREE * (label.service is Service.LOSS_FREE) | _KEY * label.key | label.position
+    place = label.instant, label.stream, flags, label.step, label.slices, piece.index, piece.macroblocks
+    return _PLACE.pack(*place) + piece.nal
+
+
+def from_symbol(symbol: bytes) -> Slice:
+    if len(symbol) <= PREFIX_BYTES:
+        raise MalformedError("a symbol with no slice")
+    instant, stream, flags, step, slices, index, macroblocks = _PLACE.unpack_from(symbol)
+    if not (step and index < slices):
+        raise MalformedError("a label that contradicts itself")
+    service = Service.LOSS_FREE if flags & _LOSS_FREE else Service.BEST_EFFORT
+    label = PictureLabel(instant, stream, flags & _POSITION, bool(flags & _KEY), step, slices, service)
+    return Slice(label, index, macroblocks, symbol[PREFIX_BYTES:])
+
+
+def unwrap(number: int, near: int, period: int = NUMBERS) -> int:
+    return near + (number - near + period // 2) % period - period // 2

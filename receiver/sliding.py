@@ -1,0 +1,57 @@
+"""Recovers slices under the sliding-window code."""
+
+from collections import deque
+
+from common.errors import MalformedError
+from common.fec import sliding as code
+from common.wire import acks, media, sliding
+from common.wire.blocks import Slice
+from common.wire.datagram import Kind
+from common.wire.media import MediaPacket
+
+_LONGEST_RUN = 255
+
+
+class SlidingRecovery:
+    held_bytes = 0
+    """Its ring and its equations have fixed bounds."""
+
+    def __init__(self) -> None:
+        self._decoder: code.Decoder | None = None
+        self._ends: deque[tuple[int, int]] = deque()
+        """Rising instants, each with a symbol number that no later instant's is below."""
+
+    def add(self, packet: MediaPacket) -> list[Slice]:
+        assert packet.symbol is not None
+        if self._decoder is None:
+            self._decoder = code.Decoder(media.MAX_PAYLOAD_BYTES)
+            number = packet.symbol
+        elif (number := sliding.unwrap(packet.symbol, self._decoder.end)) < 0:
+            raise MalformedError("a symbol from before the session")
+        if packet.kind is Kind.SOURCE:
+            piece = Slice(packet.label, packet.index, packet.macroblocks, packet.payload)
+            found = self._decoder.add_source(number, sliding.to_symbol(piece))
+            if not self._ends or self._ends[-1][0] < packet.label.instant:
+                self._ends.append((packet.label.instant, number))
+        else:
+            window = range(number, number + packet.macroblocks)
+            found = self._decoder.add_repair(
+                window, media.block_key(packet.label), packet.index, packet.payload
+            )
+        return [*map(sliding.from_symbol, found.values())]
+
+    def forget(self, instant: int) -> None:
+        while self._decoder is not None and self._ends and self._ends[0][0] <= instant:
+            self._decoder.give_up(self._ends.popleft()[1])
+
+    def needed(self) -> tuple[range, ...]:
+        """The newest runs, in rising order."""
+        runs: list[range] = []
+        for number in self._decoder.needed() if self._decoder else ():
+            if runs and runs[-1].start == number + 1 and len(runs[-1]) < _LONGEST_RUN:
+                runs[-1] = range(number, runs[-1].stop)
+            elif len(runs) == acks.MAX_RUNS:
+                break
+            else:
+                runs.append(range(number, number + 1))
+        return tuple(reversed(runs))

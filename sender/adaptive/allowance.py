@@ -1,0 +1,47 @@
+"""How many bytes the next instant may take: what the link will deliver in time, within the ceiling."""
+
+import math
+
+from sender.adaptive.link_model import Outlook
+
+_FIRST_BYTES_PER_S = 125e3
+"""Where there is no ceiling to start at."""
+_UTILISATION = 0.8
+_SHARE_OF_SLACK = 0.6
+"""The rest is for a link that is slower than it was."""
+_GROWTH_S = 0.25
+"""The rate grows by at most e in this time."""
+_SKIP_SLACKS = 2.0
+_REPAYMENT_S = 0.5
+_SAVINGS_S = 0.25
+_RESERVE_INSTANTS = 1.0
+"""A run stays this far under its ceiling, so that its last packets do not pass it."""
+
+
+class Allowance:
+    def __init__(self, interval_s: float, ceiling_bps: float | None, most_bps: float) -> None:
+        self._interval_s = interval_s
+        self._ceiling = (most_bps if ceiling_bps is None else ceiling_bps) / 8
+        self.bytes_per_s = min(self._ceiling, _FIRST_BYTES_PER_S) if ceiling_bps is None else self._ceiling
+        """As last allowed, leaving aside any queue."""
+        self._debt_bytes = _RESERVE_INSTANTS * self._ceiling * interval_s
+        self._instant = 0
+
+    def spend(self, size_bytes: int) -> None:
+        self._debt_bytes += size_bytes
+
+    def next_bytes(self, instant: int, left_s: float, slack_s: float, outlook: Outlook) -> float | None:
+        """`slack_s` is how long the instant's packets may take beyond the delay. None if it is better skipped."""
+        interval_s, ceiling = self._interval_s, self._ceiling
+        earned_bytes = (instant - self._instant) * interval_s * ceiling
+        self._debt_bytes, self._instant = max(self._debt_bytes - earned_bytes, -_SAVINGS_S * ceiling), instant
+        affordable = ceiling - self._debt_bytes / max(interval_s, min(_REPAYMENT_S, left_s))
+        if outlook.bytes_per_s < math.inf:
+            grown = max(self.bytes_per_s * math.exp(interval_s / _GROWTH_S), _FIRST_BYTES_PER_S / 2)
+            self.bytes_per_s = min(_UTILISATION * outlook.bytes_per_s, grown, 2 * ceiling)
+        slack_s = max(slack_s, interval_s / 2)  # A deadline that cannot be met is no reason to send nothing.
+        if outlook.queue_s > _SKIP_SLACKS * slack_s or affordable < -ceiling / 2:
+            return None
+        time_s = _SHARE_OF_SLACK * slack_s - outlook.queue_s
+        in_time_bytes = outlook.bytes_per_s * time_s if time_s > 0 else 0.0
+        return max(0.0, min(self.bytes_per_s * interval_s, affordable * interval_s, in_time_bytes))

@@ -1,0 +1,71 @@
+"""All that the sender believes of the link and the receiver, at one time."""
+
+import math
+from itertools import islice
+from typing import NamedTuple
+
+from common.wire.acks import Acks
+from sender.adaptive.flight import Flight, Packet
+from sender.adaptive.losses import Losses
+from sender.adaptive.path import Path
+
+_SILENCE_S = 0.3
+"""Reports come every 20 ms, even when nothing arrives, so this long without one means that they are lost."""
+_UNLIKELY = 0.02
+
+
+class Outlook(NamedTuple):
+    delay_s: float
+    queue_s: float
+    """What a packet that left now would wait beyond `delay_s`."""
+    bytes_per_s: float
+    stalled_s: float
+    """For how long packets have been due, and none has come."""
+
+
+class LinkModel:
+    def __init__(self, deadline_s: float, assumed_loss: float) -> None:
+        self.flight, self.path, self.losses = Flight(), Path(), Losses(assumed_loss)
+        self.acks: Acks | None = None
+        self.wait_s = deadline_s
+        self.return_s = 0.0
+        """From when a report is made until it is here."""
+        self._heard_s = -math.inf
+
+    def hears(self, now_s: float) -> bool:
+        return now_s < self._heard_s + _SILENCE_S
+
+    @property
+    def round_trip_s(self) -> float:
+        return (self.path.delay_s if self.path.known else self.return_s) + self.return_s
+
+    def hear(self, acks: Acks, now_s: float) -> None:
+        self.acks, self.wait_s, self._heard_s, self.return_s = acks, acks.wait_s, now_s, now_s - acks.time_s
+        arrived, settled = self.flight.hear(acks)
+        for packet in sorted(arrived, key=lambda each: each.arrived_s or 0.0):
+            self.path.add(packet, self.flight.reordering_s)
+        for packet in settled:
+            self.losses.add(packet.arrived_s is None)
+
+    def unknown(self) -> list[Packet]:
+        return [packet for packet in self.flight.packets if packet.arrived_s is None]
+
+    def outlook(self, now_s: float) -> Outlook:
+        path = self.path
+        if self.acks is None or not self.hears(now_s):
+            return Outlook(path.delay_s if path.known else self.wait_s / 3, 0.0, math.inf, 0.0)
+        waiting = [packet for packet in self.unknown() if packet.overtaken_s is None]
+        delay_s = path.delay_s if path.known else max(0.0, self.return_s)
+        stalled_s = self._stalled_s(waiting, delay_s + self.flight.reordering_s, self.acks.time_s)
+        if not path.known:
+            return Outlook(delay_s, stalled_s, math.inf, stalled_s)
+        bytes_per_s = path.bytes_per_s(stalled_s)
+        free_s = path.free_s(waiting, self.acks.time_s if stalled_s else -math.inf, now_s, bytes_per_s)
+        return Outlook(delay_s, max(0.0, free_s - now_s - delay_s), bytes_per_s, stalled_s)
+
+    def _stalled_s(self, waiting: list[Packet], delay_s: float, time_s: float) -> float:
+        """A few packets that are overdue may only have been lost."""
+        overdue = sum(packet.sent_s + delay_s < time_s for packet in islice(waiting, 64))
+        if not overdue or self.losses.starts * self.losses.goes_on ** (overdue - 1) > _UNLIKELY:
+            return 0.0
+        return max(0.0, time_s - max(self.path.latest_s, waiting[0].sent_s + delay_s))

@@ -1,0 +1,134 @@
+"""What every sender does: it announces its session, hears reports, and numbers and logs its packets."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+from common.errors import MalformedError
+from common.wire import control
+from common.wire.control import Announcement, Echo, Report
+from common.wire.datagram import Datagram, Service
+from common.wire.description import Description
+from common.wire.media import MediaPacket
+from sender.packetiser import Packetiser
+from sender.pictures import CodedInstant, Order
+from sender.records import InstantSkipped, PacketSent, SenderRecord, StageTimes
+
+LEAD_IN_S = 0.3
+"""The session is announced for this long before its first instant, so that the clocks can be compared."""
+ANNOUNCEMENT_INTERVAL_S = 1.0
+_LEAD_IN_ANNOUNCEMENTS = 3
+_CLOSING_ANNOUNCEMENTS = 3
+_CLOSING_INTERVAL_S = 0.02
+
+
+def announcements(last_capture_s: float) -> int:
+    """How many a session sends in all."""
+    last_lead_in_s = -LEAD_IN_S / _LEAD_IN_ANNOUNCEMENTS
+    periodic = math.floor((last_capture_s - last_lead_in_s) / ANNOUNCEMENT_INTERVAL_S)
+    return _LEAD_IN_ANNOUNCEMENTS + periodic + _CLOSING_ANNOUNCEMENTS
+
+
+class SendingEnd(ABC):
+    """Coded instants, feedback and the time go in; datagrams and a wake-up time come out."""
+
+    def __init__(
+        self, description: Description, *, session: int, clock_id: int, log: Callable[[SenderRecord], None]
+    ) -> None:
+        self.description = description
+        self.epoch_s = math.inf
+        """When instant 0 is captured."""
+        self.instants = 0
+        self.dropped = 0
+        """Datagrams that came back and were no fresh report on this session."""
+        self._session, self._clock_id, self._log = session, clock_id, log
+        self._packetiser = Packetiser(session, description)
+        self._announce_s = math.inf
+        self._announcements = 0
+        self._closing: int | None = None
+        self._last_report = -1
+        self._echo: Echo | None = None
+
+    @property
+    def wakeup_s(self) -> float:
+        """When `advance` next has something to send. It is infinite once the session is over."""
+        return self._announce_s
+
+    @property
+    def has_feedback(self) -> bool:
+        return self._echo is not None
+
+    def start(self, now_s: float) -> None:
+        self._announce_s, self.epoch_s = now_s, now_s + LEAD_IN_S
+
+    def capture_s(self, instant: int) -> float:
+        return self.epoch_s + self.description.capture_s(instant)
+
+    def order(self, instant: int, now_s: float) -> Order | None:
+        """How the next instant is to be coded, or None if it is better skipped."""
+        return Order()
+
+    @abstractmethod
+    def send(self, coded: CodedInstant, now_s: float, times: StageTimes) -> list[Datagram]: ...
+
+    def skip(self, instant: int, on_purpose: bool = False) -> None:
+        self.instants = instant + 1
+        self._log(InstantSkipped(instant, on_purpose))
+
+    def close(self, now_s: float) -> None:
+        """No more instants will come. A few last announcements say so."""
+        if self._closing is None:
+            self._closing, self._announce_s = _CLOSING_ANNOUNCEMENTS, now_s
+
+    def advance(self, now_s: float) -> list[Datagram]:
+        if now_s < self._announce_s:
+            return []
+        announcement = Announcement(
+            session=self._session,
+            number=self._announcements,
+            ended=self._closing is not None,
+            instants=self.instants,
+            packets=self._packetiser.packets,
+            clock_id=self._clock_id,
+            epoch_s=self.epoch_s,
+            sent_s=now_s,
+            echo=self._echo,
+            description=self.description,
+        )
+        data = announcement.pack(self._packetiser.sender_info(now_s - self.epoch_s))
+        self._log(PacketSent(announcement.id, len(data), Service.LOSS_FREE, now_s - self.epoch_s))
+        self._announcements += 1
+        if self._closing is not None:
+            self._closing -= 1
+            self._announce_s = now_s + _CLOSING_INTERVAL_S if self._closing else math.inf
+        elif self._announcements < _LEAD_IN_ANNOUNCEMENTS:
+            self._announce_s += LEAD_IN_S / _LEAD_IN_ANNOUNCEMENTS
+        else:
+            self._announce_s += ANNOUNCEMENT_INTERVAL_S
+        return [Datagram(data, Service.LOSS_FREE)]
+
+    def receive(self, data: bytes, now_s: float) -> None:
+        try:
+            report = control.parse_report(data)
+        except MalformedError:
+            self.dropped += 1
+            return
+        newer = self._echo is None or report.sent_s > self._echo.sent_s or report.number > self._last_report
+        if report.session != self._session or not newer:
+            self.dropped += 1
+            return
+        self._last_report, self._echo = report.number, Echo(report.sent_s, now_s)
+        self._hear(report, now_s)
+
+    @abstractmethod
+    def _hear(self, report: Report, now_s: float) -> None: ...
+
+    def _emit(self, packets: list[MediaPacket], sent_s: float, rates: tuple[int, ...] = ()) -> list[Datagram]:
+        datagrams = []
+        for packet in packets:
+            data, service = packet.pack(), packet.label.service
+            datagrams.append(Datagram(data, service))
+            self._log(
+                PacketSent(packet.id, len(data), service, sent_s, rates[packet.index] if rates else None)
+            )
+        return datagrams
