@@ -161,6 +161,9 @@ class Playout:
 
     def _release_whole(self, stream: int, now_s: float) -> None:
         while (assembly := self._head(stream)) is not None and assembly.whole:
+            # A sender that adapts is about to heal the damage, so what is predicted from it can wait till it is due.
+            if self._description.acks and self.horizon and self.sound[stream] < assembly.label.instant:
+                return
             self._batches.append((self._release(stream, now_s),))
 
     def _head(self, stream: int) -> Assembly | None:

@@ -9,9 +9,11 @@ _FIRST_BYTES_PER_S = 125e3
 _UTILISATION = 0.8
 _SHARE_OF_SLACK = 0.6
 """The rest is for a link that is slower than it was."""
-_GROWTH_S = 0.25
+_GROWTH_S = 0.2
 """The rate grows by at most e in this time."""
-_SKIP_SLACKS = 2.0
+_SKIP_S = 0.4
+"""Behind a queue so far past the deadline, even the smallest pictures only put off the recovery."""
+_DEAF_SHARE = 0.7
 _REPAYMENT_S = 0.5
 _SAVINGS_S = 0.25
 _RESERVE_INSTANTS = 1.0
@@ -22,7 +24,7 @@ class Allowance:
     def __init__(self, interval_s: float, ceiling_bps: float | None, most_bps: float) -> None:
         self._interval_s = interval_s
         self._ceiling = (most_bps if ceiling_bps is None else ceiling_bps) / 8
-        self.bytes_per_s = min(self._ceiling, _FIRST_BYTES_PER_S) if ceiling_bps is None else self._ceiling
+        self.bytes_per_s = min(self._ceiling, _FIRST_BYTES_PER_S) if ceiling_bps is None else 2 * self._ceiling
         """As last allowed, leaving aside any queue."""
         self._debt_bytes = _RESERVE_INSTANTS * self._ceiling * interval_s
         self._instant = 0
@@ -40,8 +42,8 @@ class Allowance:
             grown = max(self.bytes_per_s * math.exp(interval_s / _GROWTH_S), _FIRST_BYTES_PER_S / 2)
             self.bytes_per_s = min(_UTILISATION * outlook.bytes_per_s, grown, 2 * ceiling)
         slack_s = max(slack_s, interval_s / 2)  # A deadline that cannot be met is no reason to send nothing.
-        if outlook.queue_s > _SKIP_SLACKS * slack_s or affordable < -ceiling / 2:
+        if outlook.queue_s > slack_s + _SKIP_S or affordable < -ceiling / 2:
             return None
         time_s = _SHARE_OF_SLACK * slack_s - outlook.queue_s
         in_time_bytes = outlook.bytes_per_s * time_s if time_s > 0 else 0.0
-        return max(0.0, min(self.bytes_per_s * interval_s, affordable * interval_s, in_time_bytes))
+        return max(0.0, min(self.bytes_per_s * (_DEAF_SHARE if outlook.deaf else 1) * interval_s, affordable * interval_s, in_time_bytes))

@@ -25,6 +25,8 @@ class Packet:
     """The one that it carries, first or again. None for repair over a window."""
     redundant: bool
     sent_s: float = math.inf
+    train: int = 0
+    """Packets of one number left behind one another, with no pause."""
     arrived_s: float | None = None
     overtaken_s: float | None = None
     """When a later one arrived before it."""

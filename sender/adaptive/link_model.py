@@ -11,7 +11,7 @@ from sender.adaptive.path import Path
 
 _SILENCE_S = 0.3
 """Reports come every 20 ms, even when nothing arrives, so this long without one means that they are lost."""
-_UNLIKELY = 0.02
+_UNLIKELY = 0.005
 
 
 class Outlook(NamedTuple):
@@ -21,6 +21,7 @@ class Outlook(NamedTuple):
     bytes_per_s: float
     stalled_s: float
     """For how long packets have been due, and none has come."""
+    deaf: bool = False
 
 
 class LinkModel:
@@ -53,7 +54,7 @@ class LinkModel:
     def outlook(self, now_s: float) -> Outlook:
         path = self.path
         if self.acks is None or not self.hears(now_s):
-            return Outlook(path.delay_s if path.known else self.wait_s / 3, 0.0, math.inf, 0.0)
+            return Outlook(path.delay_s if path.known else self.wait_s / 3, 0.0, math.inf, 0.0, deaf=True)
         waiting = [packet for packet in self.unknown() if packet.overtaken_s is None]
         delay_s = path.delay_s if path.known else max(0.0, self.return_s)
         stalled_s = self._stalled_s(waiting, delay_s + self.flight.reordering_s, self.acks.time_s)

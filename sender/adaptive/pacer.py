@@ -1,4 +1,4 @@
-"""Spreads packets out, a little faster than the link takes them, so that they still measure its capacity."""
+"""Spreads packets out, faster than the link takes them, so that they still measure its capacity."""
 
 import math
 from collections import deque
@@ -14,15 +14,16 @@ class Pacer:
     def __init__(self) -> None:
         self.bytes_per_s = math.inf
         self._waiting: deque[tuple[MediaPacket, Packet]] = deque()
-        self._next_s = -math.inf
+        self._next_s, self._train = -math.inf, 0
 
     @property
     def wakeup_s(self) -> float:
         return self._next_s if self._waiting else math.inf
 
     def add(self, packet: MediaPacket, record: Packet, now_s: float) -> None:
-        if not self._waiting:
-            self._next_s = max(self._next_s, now_s)
+        if not self._waiting and now_s > self._next_s:
+            self._next_s, self._train = now_s, self._train + 1
+        record.train = self._train
         self._waiting.append((packet, record))
 
     def release(self, now_s: float) -> list[MediaPacket]:

@@ -30,8 +30,11 @@ _KEY_INSTANTS = 3.0
 """A key picture is given as many bytes as so many others."""
 _KEY_COST_INSTANTS = 6.0
 """What one costs in all, with the pictures that bring its quality back."""
-_LATENESS = 6.0
+_LATENESS = 4.0
 """An instant that is not whole in time counts as so many times the coding error, beside its concealment's."""
+_FREEZE_S = 0.135
+"""However far off the deadline is, a picture that waits 150 ms is a freeze."""
+_PACE = 2.0
 _MARGIN_S = 0.004
 _REPORT_S = 0.02
 _PROBE_S = 0.1
@@ -99,7 +102,7 @@ class AdaptiveSender(SendingEnd):
         size_bytes = self._allowance.next_bytes(instant, left_s, slack_s, outlook)
         if size_bytes is None:
             return None
-        self._pacer.bytes_per_s = max(2 * self._allowance.bytes_per_s, 1.5 * outlook.bytes_per_s)
+        self._pacer.bytes_per_s = max(2 * self._allowance.bytes_per_s, _PACE * outlook.bytes_per_s)
         if outlook.bytes_per_s == math.inf:
             self._pacer.bytes_per_s = 4 * self._allowance.bytes_per_s
         key, streams = self._needs_key(now_s), len(description.streams)
@@ -302,7 +305,7 @@ class AdaptiveSender(SendingEnd):
                 + _MARGIN_S
                 + 2 * media.MAX_PAYLOAD_BYTES / outlook.bytes_per_s
             )
-            last_s = self._due_s(each.instant) - travel_s
+            last_s = min(self._due_s(each.instant) - travel_s, each.sent_s + _FREEZE_S)
             alone = "window" in self._settings.without
             if not alone and last_s > max(next_s, now_s + outlook.queue_s):
                 self._decide_s = min(self._decide_s, last_s)  # In case the next instant does not come.

@@ -9,7 +9,7 @@ from receiver.concealment import METHODS
 from receiver.player import Player
 from receiver.playout import Batch
 from receiver.receiver import Receiver
-from receiver.records import Shown
+from receiver.records import Shown, State
 from receiver.session import Session
 from stereolink.clocks.real import TICK_S, Worker, together
 from stereolink.clocks.udp import Address, Endpoint, wait
@@ -87,8 +87,9 @@ class LiveReceiver:
                 session.playout.wait_s = session.deadline_s - lead.time_s
                 if (item := await self._batches.get()) is not None:
                     batch, woken_s = item
-                    unconfirmed += await decoder.do(self._play, player, batch)
-                    if not all(released.whole for released in batch):
+                    unconfirmed += (played := await decoder.do(self._play, player, batch))
+                    waited = session.description.acks and any(shown.state is State.PROPAGATED for shown, _ in played)
+                    if waited or not all(released.whole for released in batch):
                         lead.learn(monotonic() - woken_s)
                 while unconfirmed and unconfirmed[0][0].released.instant < self._known_instants(session):
                     await self._shown.put(unconfirmed.popleft())
