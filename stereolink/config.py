@@ -16,6 +16,7 @@ from common.wire import sliding
 from common.wire.blocks import max_slice_bytes
 from stereolink.fields import COMMAND_OPTIONS, Fields
 from stereolink.plans.plan import Plan, load_plan
+from stereolink.webrtc import options as webrtc_options
 
 DEFAULT_QP = 26
 DEFAULT_DEPTH_QP = 23
@@ -28,9 +29,8 @@ class Config(Fields):
     """Every option of a session, under its flag's name with `_` for `-`. A mistake raises `InputError`."""
 
     def __init__(self, **options: Any) -> None:
-        plan = (
-            load_plan(os.fspath(path)) if isinstance(path := options.get("plan"), str | os.PathLike) else None
-        )
+        path = None if options.get("transport") == "webrtc" else options.get("plan")  # That refuses a plan.
+        plan = load_plan(os.fspath(path)) if isinstance(path, str | os.PathLike) else None
         if plan is not None:
             try:
                 Config(**plan.defaults | plan.fixed)
@@ -57,6 +57,8 @@ class Config(Fields):
 
     @model_validator(mode="after")
     def _check_combinations(self) -> Self:
+        if self.webrtc:
+            webrtc_options.check(self)
         if self.qp is not None and self.bitrate is not None:
             raise InputError("--bitrate takes the place of --qp; give only one")
         if self.codec == "hevc":
@@ -109,6 +111,10 @@ class Config(Fields):
     @property
     def deadline_s(self) -> float:
         return units.parse_time(self.deadline or DEFAULT_DEADLINE)
+
+    @property
+    def webrtc(self) -> bool:
+        return self.transport == "webrtc"
 
     @property
     def adaptive(self) -> bool:
@@ -177,7 +183,8 @@ class Config(Fields):
         if self.qp is None and self.bitrate is None and self.plan is None and not self.adaptive:
             options["qp"] = {"color": DEFAULT_QP, "depth": DEFAULT_DEPTH_QP} if self.depth else DEFAULT_QP
         options["deadline"] = self.deadline or DEFAULT_DEADLINE
-        return {name: options[name] for name in COMMAND_OPTIONS[command]}
+        unused = webrtc_options.REFUSED_OPTIONS if self.webrtc else ()
+        return {name: options[name] for name in COMMAND_OPTIONS[command] if name not in unused}
 
     @classmethod
     def from_file(cls, path: str | Path) -> "Config":

@@ -44,6 +44,7 @@ COMMAND_OPTIONS = {
     ),
     "run": (
         *_SENDER,
+        "transport",
         *_LINK,
         "conceal",
         "redecode",
@@ -199,6 +200,9 @@ class Fields(BaseModel):
         None, "FILE", "Play a plan, which brings its coding, GOP, code and deadline."
     )
 
+    transport: Literal["stereolink", "webrtc"] = _option(
+        "stereolink", "", "webrtc sends the views side by side with unmodified aiortc, as a baseline."
+    )
     link: values.Links = _option(
         (),
         "SPEC",

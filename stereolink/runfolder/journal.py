@@ -2,7 +2,7 @@
 
 import math
 import platform
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
 from enum import StrEnum
 from functools import cache
@@ -71,6 +71,8 @@ class Journal:
             path, {kind: TABLES[kind] for kind, known_to in _TABLES.items() if roles & known_to}
         )
         self.skipped = 0
+        self.remedy = _REMEDY
+        """For a machine that does not keep up."""
         self.monitor: Monitor | None = None
         self._packets = PacketJoin(roles, ip_udp_bytes)
         self._pictures: PictureJoin | None = None
@@ -178,6 +180,25 @@ class Journal:
             self._published_s = now_s
             self.monitor.publish(self._session and self._session | self._shape, self.tally.brief())
 
+    def enter(
+        self,
+        frames: Sequence[FrameRow] = (),
+        pictures: Iterable[PictureRow] = (),
+        packets: Iterable[PacketRow] = (),
+    ) -> None:
+        """Final rows, from a transport that joins its own records. `frames` are those of one instant."""
+        for frame in frames:
+            self._tables.write(frame)
+        if frames:
+            self.tally.add_instant(frames)
+        for picture in pictures:
+            self._tables.write(picture)
+            self.tally.add_picture(picture)
+        for packet in packets:
+            self._tables.write(packet)
+            self.tally.add_packet(packet)
+        self._tables.flush()
+
     def abandon_packets(self) -> None:
         """Those that are still on their way keep an empty fate: nobody lost them."""
         self._packets.stop_judging()
@@ -213,7 +234,7 @@ class Journal:
             self.notes += out_of_range_notes(self.tally.depth.out_of_range_pixels)
             found = audit.shortfalls(summary, self.skipped, self.tally.overdue_share, self.tally.deadline_ms)
             summary["kept_up"] = not found
-            self.notes += [audit.shortfall_note(found, _REMEDY)] if found else []
+            self.notes += [audit.shortfall_note(found, self.remedy)] if found else []
         summary["notes"] = self.notes
         if self.path is not None:
             folder.write_summary(self.path, summary)
@@ -222,7 +243,7 @@ class Journal:
 
 @cache
 def versions() -> dict[str, str | int]:
-    libraries = ("stereolink", "av", "numpy", "numba", "opencv-python-headless", "raptorq")
+    libraries = ("stereolink", "av", "numpy", "numba", "opencv-python-headless", "raptorq", "aiortc")
     found: dict[str, str | int] = {"python": platform.python_version(), "wire": WIRE_VERSION}
     for name in libraries:
         try:

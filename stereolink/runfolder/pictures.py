@@ -135,7 +135,8 @@ class PictureJoin:
         while instant := self._instants.get(self._next_frames):
             if len(instant.views) < len(self._views):
                 return
-            yield [self._frame_row(instant.views[view], instant.skipped) for view in self._views]
+            capture_s = self._description.capture_s(self._next_frames)
+            yield [frame_row(instant.views[view], capture_s, instant.skipped) for view in self._views]
             self._next_frames += 1
 
     def settled_pictures(self, forgotten: float) -> Iterator[PictureRow]:
@@ -178,24 +179,6 @@ class PictureJoin:
     def capture_s(self, record: PictureRow | Viewed) -> float:
         return self._description.capture_s(record.instant)
 
-    def _frame_row(self, viewed: Viewed, skipped: bool) -> FrameRow:
-        capture_s = self.capture_s(viewed)
-        state = State.SKIPPED if skipped else viewed.state
-        delay_ms = since(viewed.decoded_s, capture_s)
-        row = FrameRow(
-            viewed.instant, viewed.view, state, delay_ms, None, None, None, milliseconds(capture_s), 0
-        )
-        row.fresh, row.descriptions = int(viewed.fresh), viewed.descriptions
-        if viewed.score is not None:
-            row.mse_y, row.ssim_y = _significant(viewed.score.mse_y, 9), round(viewed.score.ssim_y, 6)
-            row.psnr_y = round(metrics.psnr_db(viewed.score.mse_y), 6)
-        if (depth := viewed.depth) is not None:
-            row.rmse_mm, row.flipped = _significant(depth.rmse_mm, 9), _significant(depth.flipped, 9)
-            row.median_error_mm, row.median_error_share = map(median, depth.errors)
-            row.valid_pixels, row.out_of_range_pixels = depth.valid_pixels, depth.out_of_range_pixels
-            row.skew_ms = since(depth.skew_s, 0.0)
-        return row
-
     def _picture_row(self, picture: _Picture) -> PictureRow:
         row, viewed, dispatched_s = picture.row, picture.viewed, picture.dispatched_s
         whole_s = None if picture.whole is None else picture.whole.whole_s
@@ -214,6 +197,22 @@ class PictureJoin:
                 row.wait_ms = since(viewed.released_s, arrived_s)
                 row.decode_ms = since(picture.decoded_s, viewed.released_s)
         return row
+
+
+def frame_row(viewed: Viewed, capture_s: float, skipped: bool) -> FrameRow:
+    state = State.SKIPPED if skipped else viewed.state
+    delay_ms = since(viewed.decoded_s, capture_s)
+    row = FrameRow(viewed.instant, viewed.view, state, delay_ms, None, None, None, milliseconds(capture_s), 0)
+    row.fresh, row.descriptions = int(viewed.fresh), viewed.descriptions
+    if viewed.score is not None:
+        row.mse_y, row.ssim_y = _significant(viewed.score.mse_y, 9), round(viewed.score.ssim_y, 6)
+        row.psnr_y = round(metrics.psnr_db(viewed.score.mse_y), 6)
+    if (depth := viewed.depth) is not None:
+        row.rmse_mm, row.flipped = _significant(depth.rmse_mm, 9), _significant(depth.flipped, 9)
+        row.median_error_mm, row.median_error_share = map(median, depth.errors)
+        row.valid_pixels, row.out_of_range_pixels = depth.valid_pixels, depth.out_of_range_pixels
+        row.skew_ms = since(depth.skew_s, 0.0)
+    return row
 
 
 def _significant(value: float | None, digits: int = 6) -> float | None:

@@ -60,7 +60,8 @@ class Tally:
         self._layers: dict[str, Counter[str]] = {}
         self._release = Distribution()
         self._copies: Counter[str | None] = Counter()
-        self._recovered = self._overdue = 0
+        self._recovered = 0
+        self.overdue = 0
         self.deadline_ms = math.inf
 
     @property
@@ -70,7 +71,7 @@ class Tally:
     @property
     def overdue_share(self) -> float:
         """Of the pictures shown, those that were decoded after their deadline."""
-        return self._overdue / max(1, self.states.total())
+        return self.overdue / max(1, self.states.total())
 
     def begin(self, views: Sequence[str], interval_s: float, deadline_s: float) -> None:
         self._interval_s, self.deadline_ms = interval_s, round(1000 * deadline_s, 3)
@@ -87,7 +88,7 @@ class Tally:
             if row.view != SYNTHESIZED:  # It is made of pictures that count already.
                 self.states[row.state] += 1
                 self._delay.add(row.delay_ms)
-                self._overdue += (row.delay_ms or 0) > self.deadline_ms
+                self.overdue += (row.delay_ms or 0) > self.deadline_ms
                 (self.depth if row.view == DEPTH else self._quality).add(row)
             if row.view not in self._freezes:
                 self._freezes[row.view] = Freezes(1000 * self._interval_s)

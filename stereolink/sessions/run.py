@@ -49,6 +49,10 @@ _DRAIN_S = 10.0
 
 def run(config: Config, observer: Observer, source: Source | None = None) -> Result:
     claim.check_free(config.out, config.force, config.inputs)
+    if config.webrtc:
+        from stereolink.sessions import webrtc  # aiortc is slow to load.
+
+        return webrtc.run(config, observer, source)
     protection.check_link(config)
     if config.serve is not None and config.clock == "virtual":
         raise InputError(

@@ -23,7 +23,7 @@ Bundle = dict[str, bytes]
 
 _PATH_OPTIONS = ("source", "right", "depth", "calibration", "plan", "changes")
 _PACKAGES = ("common", "netem", "receiver", "sender", "stereolink")
-_LIBRARIES = ("av", "ffmpeg", "numpy", "numba", "opencv-python-headless")
+_LIBRARIES = ("av", "ffmpeg", "numpy", "numba", "opencv-python-headless", "aiortc")
 
 
 def links(config: Config) -> list[LinkSpec]:

@@ -1,1 +1,1 @@
-"""WebRTC, kept to the addresses that the user chose."""
+"""WebRTC, kept to the addresses that the user chose: peers, and the baseline of `--transport webrtc`."""

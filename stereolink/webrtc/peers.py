@@ -6,6 +6,8 @@ multicast, and sends to every host that the other side's description lists. Make
 
 import asyncio
 import re
+import socket
+from collections.abc import Callable
 from contextlib import suppress
 from ipaddress import ip_address
 from time import monotonic
@@ -20,6 +22,7 @@ from common.errors import InputError
 SILENCE_S = 15.0
 """ICE asks for the other side's consent every 5 s or so, so this is two missed answers."""
 _MAX_CANDIDATES = 4
+_BUFFER_BYTES = 4 << 20
 _ABOUT_CANDIDATES = re.compile(r"\s*a\s*=\s*(candidate|end-of-candidates|remote-candidates)", re.IGNORECASE)
 _CANDIDATE = re.compile(r"a=candidate:\S+ 1 udp \d+ (\S+) \d+ typ host(?: \S+)*", re.IGNORECASE)
 
@@ -53,6 +56,8 @@ class Peer:
     def __init__(self, local: str = "127.0.0.1", remote: str = "127.0.0.1") -> None:
         self.connection = RTCPeerConnection(RTCConfiguration(iceServers=[]))
         self.heard_s = monotonic()
+        self.on_datagram: Callable[[bytes], None] = lambda data: None
+        """Is shown each datagram that arrives, before aiortc is."""
         self._local, self._remote = local, remote
 
     async def offer(self) -> str:
@@ -81,6 +86,20 @@ class Peer:
             if monotonic() - min(self.heard_s, connected_s) > silence_s:
                 return
             await asyncio.sleep(0.25)
+
+    def divert(self, outlet: Callable[[bytes], None]) -> Callable[[bytes], None]:
+        """From now on all that this connected peer sends goes to `outlet`. Returns the way to its socket."""
+        (transceiver,) = self.connection.getTransceivers()
+        pair = transceiver.sender.transport.transport._connection._nominated[1]
+        transport, send = pair.protocol.transport, pair.protocol.transport.sendto
+        with suppress(OSError):  # A link lets a backlog go at once, which the default buffer would drop.
+            transport.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER_BYTES)
+
+        def sendto(data: Any, addr: Any = None) -> None:
+            outlet(data)
+
+        transport.sendto = sendto  # type: ignore[method-assign]
+        return lambda data: None if transport.is_closing() else send(data, pair.remote_addr)
 
     async def close(self) -> None:
         with suppress(ConnectionError):
@@ -113,6 +132,8 @@ class Peer:
     def _listen_to(self, protocol: StunProtocol) -> None:
         def received(data: bytes | str, addr: tuple[Any, ...]) -> None:
             self.heard_s = monotonic()
+            if isinstance(data, bytes):
+                self.on_datagram(data)
             StunProtocol.datagram_received(protocol, data, addr)
 
         protocol.datagram_received = received  # type: ignore[method-assign]

@@ -1,0 +1,59 @@
+"""`run --transport webrtc`: the same source, links and scoring, with aiortc as sender and receiver."""
+
+from contextlib import closing
+from time import monotonic
+
+from common import metrics
+from common.sources import Source, SourceInfo, open_source
+from common.wire.datagram import IPV4_UDP_BYTES
+from common.wire.description import Description, StreamDescription
+from stereolink.clocks import real
+from stereolink.config import Config
+from stereolink.result import Observer, Result
+from stereolink.runfolder.packets import Role
+from stereolink.sessions.conduct import conduct
+from stereolink.sessions.links import build_links, captured_logs, link_notes, open_capture
+from stereolink.sessions.reference import Reference
+from stereolink.sessions.sending import source_options
+from stereolink.sessions.viewing import Viewer
+from stereolink.webrtc import packing
+from stereolink.webrtc.live import LiveCall
+
+
+def run(config: Config, observer: Observer, source: Source | None = None) -> Result:
+    source = source or open_source(source_options(config))
+    description = _describe(source.info, config.deadline_s)
+    metrics.warm_up()
+    with (
+        conduct("run", config, Role.ALL, IPV4_UDP_BYTES, observer) as session,
+        open_capture(config, monotonic()) as capture,
+    ):
+        session.tell(*source.info.notes, *packing.level_notes(source.info), *link_notes(config))
+        if source.info.instants is None:
+            session.tell("This session has no end; stop it with Ctrl-C, or give --frames.")
+        session.journal.remedy = "Lower --size or --fps, or use an idle machine."
+        session.journal.begin(description)
+        reference = Reference()
+        with closing(Viewer(description, reference, session.path, config.record)) as viewer:
+            real.run_loop(
+                LiveCall(source, description, session).run(
+                    lambda log: build_links(config, IPV4_UDP_BYTES, *captured_logs(log, capture)),
+                    viewer,
+                    reference,
+                )
+            )
+    return session.result
+
+
+def _describe(info: SourceInfo, deadline_s: float) -> Description:
+    """For the journal and the viewer. It is never sent, and has no parameter sets that could be validated."""
+    return Description.model_construct(
+        width=info.width,
+        height=info.height,
+        rate=info.fps.as_integer_ratio(),
+        deadline_s=deadline_s,
+        coding=packing.CODING,
+        fec="none",
+        streams=(StreamDescription.model_construct(tracks=info.views, sps=b"", pps=b""),),
+        instants=info.instants,
+    )
