@@ -71,16 +71,20 @@ def sweep(
 
 
 def observed_sweep(
-    tables: str | Path | Mapping[str, Any], out: str | Path | None, observer: Observer, **options: Any
+    tables: str | Path | Mapping[str, Any],
+    out: str | Path | None,
+    observer: Observer,
+    clip: Mapping[str, Any] | None = None,
+    **options: Any,
 ) -> SweepResult:
     from stereolink.sweeps.grid import read_grid
 
     if isinstance(tables, Mapping):
-        grid, name = read_grid(tables), "sweep"
+        grid, name = read_grid(tables, clip), "sweep"
     else:
         table, name = read_toml(Path(tables)), Path(tables).stem
         try:
-            grid = read_grid(table)
+            grid = read_grid(table, clip)
         except InputError as error:
             raise InputError(f"{tables}: {error}") from None
     from stereolink.sweeps.sweep import run_sweep

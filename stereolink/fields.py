@@ -13,6 +13,7 @@ Preset = Literal[
 ]
 
 _CLIP = ("source", "right", "layout", "start", "frames", "loop", "fps", "size", "calibration")
+SWEEP_CLIP_OPTIONS = (*_CLIP, "input_size")
 DEPTH_OPTIONS = ("depth", "depth_scale", "depth_range", "focal", "baseline")
 SOURCE_OPTIONS = (*_CLIP, "input_size", "input_format", *DEPTH_OPTIONS, "synthesize")
 ROI_OPTIONS = ("roi", "roi_min", "roi_max", "roi_divisions")

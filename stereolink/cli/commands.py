@@ -95,19 +95,22 @@ def multicast(**given: Any) -> None:
         raise KeyboardInterrupt
 
 
-@stereolink.command()
-@click.argument("file")
+@stereolink.command(params=[click.Argument(["file"]), *options.clip_parameters()])
 @click.option("--out", metavar="DIR", help="The sweep's folder.  [default: runs/ and the file's name]")
 @_pool_options
 @click.option("--report/--no-report", default=True, help="Write report.html at the end.  [default: report]")
-def sweep(file: str, out: str | None, **options: Any) -> int:
-    """Many runs, with confidence intervals. The same command resumes an interrupted sweep."""
+def sweep(file: str, out: str | None, **given: Any) -> int:
+    """Many runs, with confidence intervals. The same command resumes an interrupted sweep.
+
+    SOURCE and its options take the place of those in the file.
+    """
+    clip = options.take_clip(given)
     from stereolink.api import observed_sweep
     from stereolink.cli.sweep_terminal import show_sweep
     from stereolink.cli.terminal import Terminal
 
     with Terminal() as terminal:
-        result = observed_sweep(file, out, terminal, **options)
+        result = observed_sweep(file, out, terminal, clip, **given)
     show_sweep(result)
     if result.unplayed:
         raise KeyboardInterrupt

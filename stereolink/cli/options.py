@@ -6,7 +6,7 @@ from typing import Any, Literal, get_args, get_origin
 import click
 
 from stereolink.config import Config, flag
-from stereolink.fields import COMMAND_OPTIONS
+from stereolink.fields import COMMAND_OPTIONS, SWEEP_CLIP_OPTIONS
 
 
 def parameters(command: str, defaults: Mapping[str, str] | None = None) -> list[click.Parameter]:
@@ -15,6 +15,15 @@ def parameters(command: str, defaults: Mapping[str, str] | None = None) -> list[
         ["--config"], metavar="FILE|DIR", help="Options from a TOML file, or those of a run. Flags win."
     )
     return [*(_parameter(name, (defaults or {}).get(name)) for name in COMMAND_OPTIONS[command]), file_option]
+
+
+def clip_parameters() -> list[click.Parameter]:
+    return [_parameter(name, "the file's") for name in SWEEP_CLIP_OPTIONS]
+
+
+def take_clip(given: dict[str, Any]) -> dict[str, Any]:
+    """Removes the clip's options from `given`, and returns those that were set."""
+    return {name: value for name in SWEEP_CLIP_OPTIONS if (value := given.pop(name)) is not None}
 
 
 def configuration(command: str, given: dict[str, Any]) -> Config:

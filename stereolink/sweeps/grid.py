@@ -9,8 +9,12 @@ from typing import Any
 
 from common import limits
 from common.errors import InputError, suggest
-from stereolink.config import Config, option_names
+from stereolink.config import Config, flag, option_names
 from stereolink.fields import COMMAND_OPTIONS
+from stereolink.webrtc.options import METHOD_OPTIONS
+
+BASELINE_RATE = "baseline"
+"""As a `bitrate`: the wire rate that the run's baseline got."""
 
 _KEYS = ("base", "vary", "seeds", "baseline", "title")
 _FOR_ONE_RUN = ("out", "force", "record", "pcap", "report", "serve")
@@ -44,6 +48,8 @@ class Grid:
     seeds: int
     baseline: Mapping[str, str]
     """The labels that a cell takes on to become its own baseline."""
+    capped: frozenset[Labels] = frozenset()
+    """The cells that take their `bitrate` from their baseline. Their configurations have none yet."""
 
     def runs(self) -> Iterator[Run]:
         for labels, config in self.cells.items():
@@ -54,7 +60,8 @@ class Grid:
         return tuple(self.baseline.get(axis, label) for axis, label in zip(self.axes, labels, strict=True))
 
 
-def read_grid(table: Mapping[str, Any]) -> Grid:
+def read_grid(table: Mapping[str, Any], clip: Mapping[str, Any] | None = None) -> Grid:
+    """`clip` has options that replace those of `[base]`."""
     if not table:
         raise InputError("this sweep is empty; give it a [base] or a [vary] table")
     for key in table:
@@ -63,6 +70,7 @@ def read_grid(table: Mapping[str, Any]) -> Grid:
             raise InputError(f"a sweep has no key {key!r}; {remedy}")
     base = _options(_table(table, "base"), "[base]")
     vary = _table(table, "vary")
+    base = _with_clip(base, vary, clip or {})
     for misplaced in {"seeds", "baseline", "title"} & vary.keys():
         raise InputError(f"[vary]: {misplaced} belongs at the top of the file, above [base]")
     kept = [value for name, value in base.items() if name not in option_names(vary)]
@@ -75,15 +83,29 @@ def read_grid(table: Mapping[str, Any]) -> Grid:
         raise InputError(
             f"this sweep has {count:,} runs, and the limit is {limits.MAX_SWEEP_RUNS:,}; split it"
         )
-    cells = {
-        tuple(value.label for value in values): _config(base, dict(zip(axes, values, strict=True)))
-        for values in itertools.product(*axes.values())
-    }
     labels = {name: tuple(value.label for value in values) for name, values in axes.items()}
+    baseline = _baseline(table.get("baseline"), labels)
+    cells, capped = {}, set()
+    for combination in itertools.product(*axes.values()):
+        cell, values = tuple(value.label for value in combination), dict(zip(axes, combination, strict=True))
+        cells[cell], wants_cap = _config(base, values)
+        if wants_cap and not baseline:
+            raise InputError(f'bitrate = "{BASELINE_RATE}" needs a baseline; name one at the top of the file')
+        if wants_cap and any(values[axis].label != label for axis, label in baseline.items()):
+            capped.add(cell)
     title = table.get("title")
-    return Grid(
-        None if title is None else str(title), labels, cells, seeds, _baseline(table.get("baseline"), labels)
-    )
+    return Grid(None if title is None else str(title), labels, cells, seeds, baseline, frozenset(capped))
+
+
+def _with_clip(base: dict[str, Any], vary: Mapping[str, Any], clip: Mapping[str, Any]) -> dict[str, Any]:
+    for name, values in option_names(vary).items():
+        bundles = (
+            [value for value in values if isinstance(value, Mapping)] if isinstance(values, list) else []
+        )
+        for varied in clip.keys() & {name, *(key for bundle in bundles for key in option_names(bundle))}:
+            raise InputError(f"this sweep varies {varied}; leave out {flag(varied)}")
+    of_the_old_source = ("right", "layout", "calibration") if "source" in clip else ()
+    return {name: value for name, value in base.items() if name not in of_the_old_source} | dict(clip)
 
 
 def _table(table: Mapping[str, Any], name: str) -> Mapping[str, Any]:
@@ -153,7 +175,8 @@ def _bundle(axis: str, table: Mapping[str, Any], placeholders: set[str]) -> _Val
     return _Value(_label(table.get("name", given)), _options(options, f"[vary] {axis}"), fills)
 
 
-def _config(base: Mapping[str, Any], values: Mapping[str, _Value]) -> Config:
+def _config(base: Mapping[str, Any], values: Mapping[str, _Value]) -> tuple[Config, bool]:
+    """And whether it asks for its baseline's rate."""
     varied: dict[str, Any] = {}
     fills: dict[str, str] = {}
     for value in values.values():
@@ -162,15 +185,25 @@ def _config(base: Mapping[str, Any], values: Mapping[str, _Value]) -> Config:
         varied |= value.options
         fills |= value.fills
     replaced = ("qp", "bitrate") if {"qp", "bitrate"} & varied.keys() else ()
-    options = {"clock": "virtual"} | {name: base[name] for name in base if name not in replaced} | varied
+    options = {name: base[name] for name in base if name not in replaced} | varied
+    options = {name: _filled(value, fills) for name, value in options.items()}
+    webrtc = options.get("transport") == "webrtc"
+    for value in values.values():
+        if (
+            webrtc and "transport" in value.options
+        ):  # The rest is meant for the transport that it is compared with.
+            unused = METHOD_OPTIONS - value.options.keys()
+            options = {name: option for name, option in options.items() if name not in unused}
+    if capped := options.get("bitrate") == BASELINE_RATE:
+        options["bitrate"] = "1mbit"  # Any rate shows what contradicts having one.
     try:
-        config = Config(**{name: _filled(value, fills) for name, value in options.items()})
+        config = Config(**{"clock": "real" if webrtc else "virtual"} | options)
         if config.loop and config.frames is None:
             raise InputError("loop never ends; give frames too")
     except InputError as error:
         cell = ", ".join(f"{name} = {value.label}" for name, value in values.items())
         raise InputError(f"with {cell}: {error}" if cell else str(error)) from None
-    return config
+    return config.model_copy(update={"bitrate": None}) if capped else config, capped
 
 
 def _filled(value: Any, fills: Mapping[str, str]) -> Any:

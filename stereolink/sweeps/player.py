@@ -44,8 +44,9 @@ class RunPlayer:
     def play(self, config: Config) -> dict[str, Any]:
         """The summary that `run` would write."""
         protection.check_link(config)
-        source = self._held_source(config) if config.clock == "virtual" and not config.steered else None
-        if source is None or config.adaptive:  # Its coding follows the link, so no two runs share one.
+        source = None if config.steered else self._held_source(config)
+        # Real time measures the coding too, and adaptive coding follows the link, so those share none.
+        if source is None or config.clock == "real" or config.adaptive:
             with tempfile.TemporaryDirectory() as out:
                 return run.run(config.changed(out=out, report=False), Observer(), source).summary
         encoding = self._encoded(config, source)

@@ -16,7 +16,7 @@ from stereolink.report import PAGE, remove_figures, report_at_end
 from stereolink.result import Observer, SweepResult
 from stereolink.runfolder.folder import SUMMARY
 from stereolink.sessions.sending import source_options
-from stereolink.sweeps import folder, inputs
+from stereolink.sweeps import folder, inputs, rounds
 from stereolink.sweeps.cluster import DaskPool
 from stereolink.sweeps.dispatch import dispatch
 from stereolink.sweeps.folder import Memory, Row
@@ -47,6 +47,9 @@ def run_sweep(
         raise InputError(f"{out} holds a single run; give another --out")
     files = _check_inputs(grid)
     cell_keys = {labels: _cell_key(config, files.digests) for labels, config in grid.cells.items()}
+    for labels in grid.capped:  # Its rate is not known yet, but follows from its baseline.
+        both = cell_keys[labels] + cell_keys[grid.baseline_of(labels)]
+        cell_keys[labels] = hashlib.sha256(both.encode()).hexdigest()[:24]
     runs = [(f"{cell_keys[run.labels]}-{run.config.seed}", run) for run in grid.runs()]
     try:
         with ExitStack() as stack:
@@ -74,11 +77,14 @@ def run_sweep(
                     "A link has a seed of its own, so the intervals leave out its luck; remove 'seed' from it."
                 )
             try:
-                _play(tables, "virtual", pool, files, stop, observer)
-                pool.close()
-                # Alone, and here: a real-time run measures its machine too.
-                with closing(LocalPool(1)) as alone:
-                    _play(tables, "real", alone, files, stop, observer)
+                for capped in (False, True):
+                    configs = rounds.unplayed(grid, tables, capped)
+                    _play(tables, configs, "virtual", pool, files, stop, observer)
+                    if capped or not any(grid.cells[labels].clock == "virtual" for labels in grid.capped):
+                        pool.close()
+                    # Alone, and here: a real-time run measures its machine too.
+                    with closing(LocalPool(1)) as alone:
+                        _play(tables, configs, "real", alone, files, stop, observer)
             finally:
                 result = tables.write_all() if memory.records else None
             if result is None:
@@ -113,14 +119,19 @@ def _cell_key(config: Config, digests: Mapping[str, str]) -> str:
     return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:24]
 
 
-def _play(tables: Tables, clock: str, pool: Pool, files: Inputs, stop: Stop, observer: Observer) -> None:
-    succeeded = tables.succeeded()
-    configs = {
-        key: run.config for key, run in tables.runs if run.config.clock == clock and key not in succeeded
-    }
+def _play(
+    tables: Tables,
+    unplayed: Mapping[str, Config],
+    clock: str,
+    pool: Pool,
+    files: Inputs,
+    stop: Stop,
+    observer: Observer,
+) -> None:
+    configs = {key: config for key, config in unplayed.items() if config.clock == clock}
     if not configs or stop.requested:
         return
-    done, write_s = len(succeeded), 0.0
+    done, write_s = len(tables.succeeded()), 0.0
     said: set[str] = set()
     if not pool.slots():
         observer.say("The scheduler has no workers yet; waiting for some.")

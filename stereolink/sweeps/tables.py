@@ -15,6 +15,7 @@ class Tables:
         self.runs, self.memory = runs, memory
         self.keys = {key for key, _ in runs}
         self._grid, self._out = grid, out
+        self._key_of = {(run.labels, run.config.seed): key for key, run in runs}
 
     def succeeded(self) -> set[str]:
         return {key for key, record in self.memory.records.items() if "figures" in record}
@@ -45,14 +46,26 @@ class Tables:
             "baseline": grid.baseline,
             "runs": len(self.runs),
             "failed": sum(row["error"] is not None for row in rows),
-            "cells": [
-                {"labels": labels, "config": config.in_effect("run")} for labels, config in grid.cells.items()
-            ],
+            "cells": [{"labels": labels, "config": self._options(labels)} for labels in grid.cells],
             "versions": versions(),
             "notes": list(dict.fromkeys(note for _, record in ended for note in record.get("notes", ()))),
         }
         folder.replace_file(self._out / folder.SWEEP, json.dumps(about, indent=2) + "\n")
         return rows
+
+    def _options(self, labels: Labels) -> Row:
+        """A capped cell shows the rate of its first seed, so that its options repeat that run."""
+        config = self._grid.cells[labels]
+        if labels in self._grid.capped and (rate := self.baseline_rate(labels, config.seed)):
+            config = config.changed(bitrate=rate)
+        return config.in_effect("run")
+
+    def baseline_record(self, labels: Labels, seed: int) -> Row | None:
+        return self.memory.records.get(self._key_of[self._grid.baseline_of(labels), seed])
+
+    def baseline_rate(self, labels: Labels, seed: int) -> str | None:
+        rate_bps = (self.baseline_record(labels, seed) or {}).get("figures", {}).get("wire_bps")
+        return f"{rate_bps}bit" if rate_bps else None
 
     def write_all(self) -> SweepResult:
         grid, rows = self._grid, self.write_results()

@@ -27,7 +27,7 @@ REFUSED_OPTIONS = METHOD_OPTIONS | {name for names in _BEYOND.values() for name 
 def check(config: Fields) -> None:
     for reason, names in (_OURS | _BEYOND).items():
         for name in names:
-            if name in config.model_fields_set and getattr(config, name) not in (None, (), False):
+            if name in config.model_fields_set and getattr(config, name) not in (None, ()):
                 raise InputError(f"--transport webrtc: aiortc {reason}; leave out --{name.replace('_', '-')}")
     refusals = {
         "aiortc keeps its own time; leave out --clock virtual": config.clock == "virtual",

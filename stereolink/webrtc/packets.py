@@ -62,10 +62,8 @@ class Packets:
             self._media_ssrc = rtp.ssrc
         if rtp.ssrc != self._media_ssrc:  # RFC 4588, section 4.
             packet.picture, packet.sequence = self._pictures.resent(rtp), int.from_bytes(rtp.payload[:2])
-            packet.row.kind, packet.row.index = (
-                Kind.REPAIR,
-                packet.picture and packet.picture.resent_packets - 1,
-            )
+            if packet.picture is not None:
+                packet.row.kind, packet.row.index = Kind.REPAIR, packet.picture.resent_packets - 1
         elif (instant := self._feed.instant) is not None:
             packet.picture = self._pictures.sent(rtp, instant, self._feed.handed_s - self.epoch_s, sent_s)
             packet.sequence = rtp.sequence_number
