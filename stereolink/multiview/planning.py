@@ -80,8 +80,14 @@ class Planner:
         else:
             with self._growing:
                 schemes = [*self._embedded(name, fitting)]
-        plans = (MulticastPlan(head, scheme, fitting, fitting.allocate(scheme.cuts)) for scheme in schemes)
-        return min(plans, key=lambda plan: plan.allocation.mse)
+        # Full search for random windows may take seconds, and is not needed to tell the bitstreams apart.
+        ranking = replace(fitting, method="local") if fitting.schedule == "random" else fitting
+        best = (
+            schemes[0]
+            if len(schemes) == 1
+            else min(schemes, key=lambda each: ranking.allocate(each.cuts).mse)
+        )
+        return MulticastPlan(head, best, fitting, fitting.allocate(best.cuts))
 
     def _judge(self, name: str) -> Judge:
         return Judge(self._rig, self._shots, popularity(name, self._rig.cameras))

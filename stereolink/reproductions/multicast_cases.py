@@ -26,6 +26,8 @@ from stereolink.sessions.multicast import open_cameras
 _PAPER_PIXELS = 8 * 1024 * 768
 _PAPER_PACKET_BPS = 8 * SYMBOL_BYTES * 15
 _LEAST_SYMBOL_BYTES = 64
+_FULL_PACKETS = 100
+"""With more in a block, over all classes, fewer blocks are delivered."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,7 +69,7 @@ class Cases:
         share = source.rig.cameras * source.rig.width * source.rig.height / _PAPER_PIXELS
         self.symbol_bytes = min(SYMBOL_BYTES, max(_LEAST_SYMBOL_BYTES, round(share * SYMBOL_BYTES)))
         self.density = self.symbol_bytes / (share * SYMBOL_BYTES)
-        self.blocks = 200 if experiment.quick else 1000
+        self._blocks = 200 if experiment.quick else 1000
         self.outcomes: dict[Case, Outcome] = {}
         self.cancelled = Event()
         self._planner = Planner(self._rig, self._shots, Observer())
@@ -109,8 +111,11 @@ class Cases:
             popularity(case.popularity, self._rig.cameras), [each.audience.share for each in clients]
         )
         if case.delivered:
-            _, deliveries = deliver(config, clients, windows, [block] * self.blocks, Stop())
-            for instant in range(self.blocks):
+            blocks = min(
+                self._blocks, self._blocks * _FULL_PACKETS // sum(each.audience.packets for each in clients)
+            )
+            _, deliveries = deliver(config, clients, windows, [block] * blocks, Stop())
+            for instant in range(blocks):
                 quality.add(
                     np.array([self._scorer.errors(each.recovered(instant).prefix) for each in deliveries]),
                     expected,
