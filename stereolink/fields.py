@@ -13,6 +13,7 @@ Preset = Literal[
 ]
 
 _CLIP = ("source", "right", "layout", "start", "frames", "loop", "fps", "size", "calibration")
+SWEEP_CLIP_OPTIONS = (*_CLIP, "input_size")
 DEPTH_OPTIONS = ("depth", "depth_scale", "depth_range", "focal", "baseline")
 SOURCE_OPTIONS = (*_CLIP, "input_size", "input_format", *DEPTH_OPTIONS, "synthesize")
 ROI_OPTIONS = ("roi", "roi_min", "roi_max", "roi_divisions")
@@ -44,6 +45,7 @@ COMMAND_OPTIONS = {
     ),
     "run": (
         *_SENDER,
+        "transport",
         *_LINK,
         "conceal",
         "redecode",
@@ -199,6 +201,9 @@ class Fields(BaseModel):
         None, "FILE", "Play a plan, which brings its coding, GOP, code and deadline."
     )
 
+    transport: Literal["stereolink", "webrtc"] = _option(
+        "stereolink", "", "webrtc sends the views side by side with unmodified aiortc, as a baseline."
+    )
     link: values.Links = _option(
         (),
         "SPEC",
