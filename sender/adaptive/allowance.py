@@ -14,9 +14,9 @@ _GROWTH_S = 0.2
 _SKIP_S = 0.4
 """Behind a queue so far past the deadline, even the smallest pictures only put off the recovery."""
 _DEAF_SHARE = 0.7
-_REPAYMENT_S = 0.5
+_REPAYMENT_S = 2.0
 _SAVINGS_S = 0.25
-_RESERVE_INSTANTS = 1.0
+_RESERVE_BYTES, _RESERVE_INSTANTS = 1500, 0.2
 """A run stays this far under its ceiling, so that its last packets do not pass it."""
 
 
@@ -24,9 +24,11 @@ class Allowance:
     def __init__(self, interval_s: float, ceiling_bps: float | None, most_bps: float) -> None:
         self._interval_s = interval_s
         self._ceiling = (most_bps if ceiling_bps is None else ceiling_bps) / 8
-        self.bytes_per_s = min(self._ceiling, _FIRST_BYTES_PER_S) if ceiling_bps is None else 2 * self._ceiling
+        self.bytes_per_s = (
+            min(self._ceiling, _FIRST_BYTES_PER_S) if ceiling_bps is None else 2 * self._ceiling
+        )
         """As last allowed, leaving aside any queue."""
-        self._debt_bytes = _RESERVE_INSTANTS * self._ceiling * interval_s
+        self._debt_bytes = _RESERVE_BYTES + _RESERVE_INSTANTS * self._ceiling * interval_s
         self._instant = 0
 
     def spend(self, size_bytes: int) -> None:
@@ -37,13 +39,20 @@ class Allowance:
         interval_s, ceiling = self._interval_s, self._ceiling
         earned_bytes = (instant - self._instant) * interval_s * ceiling
         self._debt_bytes, self._instant = max(self._debt_bytes - earned_bytes, -_SAVINGS_S * ceiling), instant
-        affordable = ceiling - self._debt_bytes / max(interval_s, min(_REPAYMENT_S, left_s))
+        affordable = ceiling - self._debt_bytes / max(interval_s, min(_REPAYMENT_S, 0.7 * left_s))
         if outlook.bytes_per_s < math.inf:
             grown = max(self.bytes_per_s * math.exp(interval_s / _GROWTH_S), _FIRST_BYTES_PER_S / 2)
             self.bytes_per_s = min(_UTILISATION * outlook.bytes_per_s, grown, 2 * ceiling)
         slack_s = max(slack_s, interval_s / 2)  # A deadline that cannot be met is no reason to send nothing.
-        if outlook.queue_s > slack_s + _SKIP_S or affordable < -ceiling / 2:
+        if outlook.queue_s > slack_s + _SKIP_S or self._debt_bytes > _REPAYMENT_S * ceiling:
             return None
         time_s = _SHARE_OF_SLACK * slack_s - outlook.queue_s
         in_time_bytes = outlook.bytes_per_s * time_s if time_s > 0 else 0.0
-        return max(0.0, min(self.bytes_per_s * (_DEAF_SHARE if outlook.deaf else 1) * interval_s, affordable * interval_s, in_time_bytes))
+        return max(
+            0.0,
+            min(
+                self.bytes_per_s * (_DEAF_SHARE if outlook.deaf else 1) * interval_s,
+                affordable * interval_s,
+                in_time_bytes,
+            ),
+        )

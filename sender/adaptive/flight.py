@@ -30,6 +30,8 @@ class Packet:
     arrived_s: float | None = None
     overtaken_s: float | None = None
     """When a later one arrived before it."""
+    overdue: bool = False
+    """Nothing came after it, and it is taken for lost."""
 
 
 class Flight:
@@ -41,6 +43,10 @@ class Flight:
         self._lost: deque[Packet] = deque(maxlen=_REMEMBERED_LOSSES)
         self._time_s = 0.0
         self._next = 0
+
+    @property
+    def newest(self) -> int:
+        return self._next - 1
 
     def add(self, size_bytes: int, symbol: int | None, redundant: bool) -> Packet:
         self.packets.append(Packet(self._next, size_bytes, symbol, redundant))

@@ -42,5 +42,5 @@ class Ledger:
             self.closed = self.instants.popleft().instant
             self._log(InstantClosed(self.closed))
 
-    def holding(self, symbol: int) -> OpenInstant | None:
-        return next((each for each in self.instants if symbol in each.symbols), None)
+    def holding(self, symbol: int) -> OpenInstant:
+        return next(each for each in self.instants if symbol in each.symbols)

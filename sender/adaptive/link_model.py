@@ -11,6 +11,8 @@ from sender.adaptive.path import Path
 
 _SILENCE_S = 0.3
 """Reports come every 20 ms, even when nothing arrives, so this long without one means that they are lost."""
+_MARGIN_S = 0.004
+_MOST_OVERDUE = 8
 _UNLIKELY = 0.005
 
 
@@ -25,13 +27,17 @@ class Outlook(NamedTuple):
 
 
 class LinkModel:
-    def __init__(self, deadline_s: float, assumed_loss: float) -> None:
+    def __init__(self, interval_s: float, deadline_s: float, assumed_loss: float) -> None:
+        self.interval_s = interval_s
         self.flight, self.path, self.losses = Flight(), Path(), Losses(assumed_loss)
         self.acks: Acks | None = None
         self.wait_s = deadline_s
         self.return_s = 0.0
         """From when a report is made until it is here."""
         self._heard_s = -math.inf
+
+    def due_s(self, instant: int) -> float:
+        return instant * self.interval_s + self.wait_s
 
     def hears(self, now_s: float) -> bool:
         return now_s < self._heard_s + _SILENCE_S
@@ -47,15 +53,33 @@ class LinkModel:
             self.path.add(packet, self.flight.reordering_s)
         for packet in settled:
             self.losses.add(packet.arrived_s is None)
+        self._find_overdue(acks.time_s, now_s)
+
+    @property
+    def jitter_s(self) -> float:
+        return max(self.flight.reordering_s, self.path.spread_s) + _MARGIN_S
 
     def unknown(self) -> list[Packet]:
-        return [packet for packet in self.flight.packets if packet.arrived_s is None]
+        return [packet for packet in self.flight.packets if packet.arrived_s is None and not packet.overdue]
+
+    def overdue(self) -> list[Packet]:
+        return [packet for packet in self._waiting() if packet.overdue]
+
+    def _find_overdue(self, time_s: float, now_s: float) -> None:
+        """The loss of a train's last packets would otherwise show only when the next train came."""
+        outlook = self.outlook(now_s)
+        if not self.path.known or outlook.stalled_s:
+            return
+        waiting = self._waiting()
+        for count, packet in enumerate(waiting[:_MOST_OVERDUE], 1):
+            due_s = self.path.free_s(waiting[:count], -math.inf, now_s, outlook.bytes_per_s)
+            packet.overdue = due_s + 2 * self.jitter_s < time_s
 
     def outlook(self, now_s: float) -> Outlook:
         path = self.path
         if self.acks is None or not self.hears(now_s):
             return Outlook(path.delay_s if path.known else self.wait_s / 3, 0.0, math.inf, 0.0, deaf=True)
-        waiting = [packet for packet in self.unknown() if packet.overtaken_s is None]
+        waiting = self._waiting()
         delay_s = path.delay_s if path.known else max(0.0, self.return_s)
         stalled_s = self._stalled_s(waiting, delay_s + self.flight.reordering_s, self.acks.time_s)
         if not path.known:
@@ -63,6 +87,10 @@ class LinkModel:
         bytes_per_s = path.bytes_per_s(stalled_s)
         free_s = path.free_s(waiting, self.acks.time_s if stalled_s else -math.inf, now_s, bytes_per_s)
         return Outlook(delay_s, max(0.0, free_s - now_s - delay_s), bytes_per_s, stalled_s)
+
+    def _waiting(self) -> list[Packet]:
+        """Those after the latest that has arrived."""
+        return [each for each in self.flight.packets if each.arrived_s is None and each.overtaken_s is None]
 
     def _stalled_s(self, waiting: list[Packet], delay_s: float, time_s: float) -> float:
         """A few packets that are overdue may only have been lost."""

@@ -60,6 +60,15 @@ class Path:
         """One way, with no queue."""
         return self._least[0][2]
 
+    @property
+    def spread_s(self) -> float:
+        """By how much a train's first packet commonly exceeds `delay_s`."""
+        return (
+            max(0.0, sorted(self._heads_s)[3 * len(self._heads_s) // 4] - self.delay_s)
+            if self._heads_s
+            else 0.0
+        )
+
     def add(self, packet: Packet, jitter_s: float) -> None:
         """In the order of arrival. So much of each train's spread is not put down to the bottleneck."""
         assert packet.arrived_s is not None
@@ -67,13 +76,17 @@ class Path:
         while least and least[-1][2] >= arrived_s - packet.sent_s:
             least.pop()
         least.append((arrived_s, packet.number, arrived_s - packet.sent_s))
-        while least[0][0] < arrived_s - _DELAY_MEMORY_S and least[0][1] < packet.number - _DELAY_MEMORY_PACKETS:
+        while (
+            least[0][0] < arrived_s - _DELAY_MEMORY_S and least[0][1] < packet.number - _DELAY_MEMORY_PACKETS
+        ):
             least.popleft()
         if packet.train > self._train:
             self._heads_s.append(arrived_s - packet.sent_s)
             self._train, self._jitter_s = packet.train, max(jitter_s, self._head_jitter_s())
         else:
-            gap_s = min(max(0.0, arrived_s - self.latest_s), _OUTAGE_S + packet.size_bytes / _LEAST_BYTES_PER_S)
+            gap_s = min(
+                max(0.0, arrived_s - self.latest_s), _OUTAGE_S + packet.size_bytes / _LEAST_BYTES_PER_S
+            )
             excused_s = min(gap_s, self._jitter_s)
             self._jitter_s -= excused_s
             for rate in (self._quick, self._steady):
@@ -98,7 +111,9 @@ class Path:
             return _MAX_BYTES_PER_S
         return min(self._quick.bytes_per_s(stalled_s), self._steady.bytes_per_s(stalled_s))
 
-    def free_s(self, waiting: Iterable[Packet], not_before_s: float, now_s: float, bytes_per_s: float) -> float:
+    def free_s(
+        self, waiting: Iterable[Packet], not_before_s: float, now_s: float, bytes_per_s: float
+    ) -> float:
         """When the last of these packets will have arrived."""
         time_s = max(self.latest_s, not_before_s)
         for packet in waiting:

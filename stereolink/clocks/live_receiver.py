@@ -88,7 +88,9 @@ class LiveReceiver:
                 if (item := await self._batches.get()) is not None:
                     batch, woken_s = item
                     unconfirmed += (played := await decoder.do(self._play, player, batch))
-                    waited = session.description.acks and any(shown.state is State.PROPAGATED for shown, _ in played)
+                    waited = session.description.acks and any(
+                        shown.state is State.PROPAGATED for shown, _ in played
+                    )
                     if waited or not all(released.whole for released in batch):
                         lead.learn(monotonic() - woken_s)
                 while unconfirmed and unconfirmed[0][0].released.instant < self._known_instants(session):

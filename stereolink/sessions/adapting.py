@@ -11,7 +11,7 @@ from stereolink.config import Config, flag
 
 _MOST_BITS_PER_PIXEL = 0.5
 """Without a ceiling. Finer pictures look no better, and cost time to code."""
-_BUFFER_INSTANTS = 2.5
+_BUFFER_S, _LEAST_BUFFER_INSTANTS = 0.1, 1.7
 """With less, x264 changes its quantiser within a picture, which costs up to 0.8 dB. More is slow to back off."""
 _UNCAPPED_BPS = 1e6
 """The rate that the buffer is made for, if there is no ceiling."""
@@ -35,8 +35,10 @@ def settings(config: Config, info: SourceInfo, ip_udp_bytes: int) -> Settings:
 
 def coding(plain: CodingSettings, adaptive: Settings, info: SourceInfo) -> CodingSettings:
     """The encoders are opened at the most that a key picture could be given."""
-    buffer_bits = _BUFFER_INSTANTS * (adaptive.ceiling_bps or _UNCAPPED_BPS) / float(info.fps)
-    rate_bps = min(4 * (adaptive.ceiling_bps or adaptive.most_bps), 2e9)
+    buffer_bits = max(_BUFFER_S, _LEAST_BUFFER_INSTANTS / float(info.fps)) * (
+        adaptive.ceiling_bps or _UNCAPPED_BPS
+    )
+    rate_bps = min(max(4, info.fps / 5) * (adaptive.ceiling_bps or adaptive.most_bps), 2e9)
     return replace(plain, coding="separate", rate_bps=rate_bps, buffer_bits=buffer_bits)
 
 

@@ -71,6 +71,7 @@ def _traffic(summary, pictures, packets):
     assert summary["bytes"] == {
         "source": sum(row["bytes"] for row in pictures),
         "repair": sum(row["repair_bytes"] for row in pictures),
+        "resent": sum(row["resent_bytes"] for row in pictures),
         "loss_free": sum(row["bytes"] for row in pictures if row["service"] == "loss-free"),
         "padding": padding,
         "wire": wire,

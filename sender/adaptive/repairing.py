@@ -1,0 +1,117 @@
+"""Repair against losses that are not known yet.
+
+It waits for each instant's last chance, when it covers most and the reports have told most. Where there is time to
+hear of a loss and send the slice again, hardly any is needed by then.
+"""
+
+import math
+from collections.abc import Callable, Collection
+
+import numpy as np
+
+from common.wire import media
+from common.wire.acks import ACKS_INTERVAL_S
+from common.wire.datagram import Service
+from sender.adaptive import risk
+from sender.adaptive.healing import DEAF_KEY_S, KEY_COST_INSTANTS, Healing
+from sender.adaptive.ledger import Ledger, OpenInstant
+from sender.adaptive.link_model import LinkModel, Outlook
+from sender.adaptive.outbox import Outbox
+from sender.policies.policy import Option, Picture, Policy
+from sender.records import RepairChosen, SenderRecord
+
+_LATENESS = 4.0
+"""An instant that is not whole in time counts as so many times the coding error, beside its concealment's."""
+_FREEZE_S = 0.135
+"""However far off the deadline is, a picture that waits 150 ms is a freeze."""
+_LEAST_MSE = 0.1
+_SPARE_PACKETS = 4
+
+
+class Repairing:
+    def __init__(
+        self,
+        link: LinkModel,
+        ledger: Ledger,
+        outbox: Outbox,
+        healing: Healing,
+        policy: Policy,
+        without: Collection[str],
+        log: Callable[[SenderRecord], None],
+    ) -> None:
+        self.wakeup_s = math.inf
+        self._link, self._ledger, self._outbox, self._healing = link, ledger, outbox, healing
+        self._policy, self._log = policy, log
+        self._repairs, self._slides = "repair" not in without, "window" not in without
+
+    def advance(self, now_s: float, next_s: float) -> None:
+        """`next_s` is when the next instant should leave."""
+        link, self.wakeup_s = self._link, math.inf
+        for due in [each for each in self._ledger.instants if self._repairs and not each.decided]:
+            outlook = link.outlook(now_s)
+            travel_s = outlook.delay_s + link.jitter_s + 2 * media.MAX_PAYLOAD_BYTES / outlook.bytes_per_s
+            last_s = min(link.due_s(due.instant) - travel_s, due.sent_s + _FREEZE_S)
+            told_in_time = (
+                link.hears(now_s) and now_s < due.sent_s + link.round_trip_s + ACKS_INTERVAL_S < last_s
+            )
+            if self._slides and (last_s > max(next_s, now_s + outlook.queue_s) or told_in_time):
+                self.wakeup_s = last_s
+                return
+            due.decided = True
+            if now_s + outlook.queue_s < last_s + link.jitter_s:
+                self._choose(due, outlook, now_s)
+
+    def _choose(self, due: OpenInstant, outlook: Outlook, now_s: float) -> None:
+        outbox, losses = self._outbox, self._link.losses
+        window = outbox.window.since((self._ledger.instants[0] if self._slides else due).symbols.start)
+        size_bytes = outbox.size_bytes(window)
+        menu = [
+            Option(Service.BEST_EFFORT, count, count * size_bytes, 0, chance)
+            for count, chance in enumerate(self._risks(due, window))
+        ]
+        instants = self._horizon_instants(due, outlook, now_s)
+        cost = due.loss_mse * instants / (1 - losses.goes_on) + _LATENESS * due.coding_mse
+        # The coding error falls about as 1 / rate, so this is what a byte removes in the encoder.
+        self._policy.repair_price = price = max(due.coding_mse, _LEAST_MSE) / outbox.instant_bytes
+        picture = Picture(
+            due.instant,
+            "",
+            due.labels[0].key,
+            math.ceil(instants) - 1,
+            0,
+            len(due.symbols),
+            cost,
+            losses.rate,
+        )
+        option = self._policy.choose(picture, menu)
+        self._log(RepairChosen(due.instant, option.residual_loss, price))
+        for _ in range(option.repair_packets):
+            outbox.repair(self._ledger.instants[-1], window, now_s)
+
+    def _risks(self, due: OpenInstant, window: range) -> list[float]:
+        losses = self._link.losses
+        roles = [
+            risk.REPAIR
+            if each.redundant
+            else risk.OWN
+            if each.symbol in range(due.symbols.stop)
+            else risk.LATER
+            for each in self._link.unknown()
+            if (self._slides if each.symbol is None else each.symbol in window)
+        ]
+        lacking = sum(number in window for number in self._healing.needed)
+        most = _SPARE_PACKETS + math.ceil(len(roles) * min(1.0, 3 * losses.rate))
+        chances = risk.risks(
+            lacking, np.array(roles, np.int64), losses.starts, losses.goes_on, losses.rate, most
+        )
+        return [*map(float, chances)]
+
+    def _horizon_instants(self, due: OpenInstant, outlook: Outlook, now_s: float) -> float:
+        """For how many instants a loss would show: the time until it can be healed."""
+        link = self._link
+        healed_s = due.sent_s + link.round_trip_s + ACKS_INTERVAL_S + outlook.delay_s
+        if link.acks is None or outlook.deaf:
+            healed_s = max(self._healing.key_s + DEAF_KEY_S, now_s)
+        elif not link.acks.horizon_s:
+            healed_s += link.round_trip_s + KEY_COST_INSTANTS * link.interval_s
+        return 1 + max(0.0, healed_s - link.due_s(due.instant)) / link.interval_s
