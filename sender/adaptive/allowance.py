@@ -16,7 +16,7 @@ _SKIP_S = 0.4
 _DEAF_SHARE = 0.7
 _REPAYMENT_S = 2.0
 _SAVINGS_S = 0.25
-_RESERVE_BYTES, _RESERVE_INSTANTS = 1500, 0.2
+_RESERVE_BYTES, _RESERVE_INSTANTS = 1800, 0.35
 """A run stays this far under its ceiling, so that its last packets do not pass it."""
 
 

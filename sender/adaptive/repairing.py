@@ -20,7 +20,7 @@ from sender.adaptive.outbox import Outbox
 from sender.policies.policy import Option, Picture, Policy
 from sender.records import RepairChosen, SenderRecord
 
-_LATENESS = 4.0
+_LATENESS = 8.0
 """An instant that is not whole in time counts as so many times the coding error, beside its concealment's."""
 _FREEZE_S = 0.135
 """However far off the deadline is, a picture that waits 150 ms is a freeze."""
@@ -58,7 +58,9 @@ class Repairing:
                 self.wakeup_s = last_s
                 return
             due.decided = True
-            if now_s + outlook.queue_s < last_s + link.jitter_s:
+            if (
+                outlook.queue_s < max(0.0, last_s - now_s) + link.interval_s
+            ):  # Or it would only add to the queue.
                 self._choose(due, outlook, now_s)
 
     def _choose(self, due: OpenInstant, outlook: Outlook, now_s: float) -> None:

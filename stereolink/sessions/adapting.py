@@ -38,7 +38,7 @@ def coding(plain: CodingSettings, adaptive: Settings, info: SourceInfo) -> Codin
     buffer_bits = max(_BUFFER_S, _LEAST_BUFFER_INSTANTS / float(info.fps)) * (
         adaptive.ceiling_bps or _UNCAPPED_BPS
     )
-    rate_bps = min(max(4, info.fps / 5) * (adaptive.ceiling_bps or adaptive.most_bps), 2e9)
+    rate_bps = min(max(4, float(info.fps) / 5) * (adaptive.ceiling_bps or adaptive.most_bps), 2e9)
     return replace(plain, coding="separate", rate_bps=rate_bps, buffer_bits=buffer_bits)
 
 

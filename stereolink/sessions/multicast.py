@@ -62,6 +62,7 @@ def multicast(config: Config, observer: Observer) -> Result:
         config.out, config.force, [*config.inputs, config.popularity, config.assume_popularity or ""]
     )
     clients = classes.client_classes(config)
+    fitting_for(config, clients, 0)  # Refuses before anything slow.
     source = open_cameras(config)
     notes = [*source.notes, *classes.class_notes(config, clients)]
     for note in notes:

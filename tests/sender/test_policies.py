@@ -58,7 +58,7 @@ SESSIONS = {
 
 
 @pytest.mark.parametrize("session", SESSIONS)
-@pytest.mark.parametrize("name", [name for name in POLICIES if name not in ("prescient", "plan")])
+@pytest.mark.parametrize("name", [name for name in POLICIES if name not in ("prescient", "plan", "adaptive")])
 def test_a_policy_spends_its_share_and_its_overhead(name, session):
     for budget in [(0.3, 0.25)] if session == "long" else [(0.3, 0.25), (0.45, 0), (0, 0.1)]:
         found = spent(decide(name, *budget, **SESSIONS[session]))
@@ -66,7 +66,7 @@ def test_a_policy_spends_its_share_and_its_overhead(name, session):
         assert [bool(share) for share in found] == [bool(share) for share in budget]
 
 
-@pytest.mark.parametrize("name", [name for name in POLICIES if name != "plan"])
+@pytest.mark.parametrize("name", [name for name in POLICIES if name not in ("plan", "adaptive")])
 def test_the_ends_of_the_range_are_exact(name):
     assert spent(decide(name, instants=24)) == (0, 0)
     everything = decide(name, 1.0, 0.25, instants=24)

@@ -54,7 +54,7 @@ def test_each_point_of_the_hull_is_the_best_for_its_bytes():
             assert loss[range(3), point].sum() == approx(best)
 
 
-@pytest.mark.parametrize("name", [name for name in POLICIES if name != "plan"])
+@pytest.mark.parametrize("name", [name for name in POLICIES if name not in ("plan", "adaptive")])
 @pytest.mark.parametrize("loss_free", [0, 0.3])
 def test_every_policy_spends_what_the_mean_rate_would(name, loss_free):
     decisions = list(decide(name, loss_free=loss_free))

@@ -71,7 +71,7 @@ def test_in_virtual_time_the_delay_is_the_links(tmp_path):
 
 @pytest.mark.parametrize("link", ["loss 100%", "delay 200ms", "delay 5s", "rate 1bit"])
 def test_a_hopeless_link_ends_with_every_instant_scored(tmp_path, link):
-    run = play(tmp_path, link=link)
+    run = play(tmp_path, link=link, redecode=False)
     audit(run)
     assert [run.summary[name] for name in ("instants", "on_time", "freezes")] == [30, 0, 1]
     assert run.summary["psnr_y"] < 20
