@@ -6,12 +6,14 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import register_jitable
 
+from common.kernel_cache import cache_for
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 
 def kernel(function: F) -> F:
     """Compile on first use, cache on disk, and release the GIL so that a live run's threads overlap."""
-    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    return _compiled(function)
 
 
 def lean_kernel(function: F) -> F:
@@ -19,9 +21,15 @@ def lean_kernel(function: F) -> F:
 
     The counts are atomic operations, which cost more than a short loop does.
     """
-    return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function))
+    return _compiled(function, _nrt=False)
 
 
 def inner_kernel(function: F) -> F:
     """A part of a lean kernel, inlined into it and cached with it. From Python it runs uncompiled."""
     return cast(F, register_jitable(error_model="numpy", _nrt=False, forceinline=True)(function))
+
+
+def _compiled(function: F, **options: bool) -> F:
+    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    dispatcher._cache = cache_for(function)  # What `cache=True` does, with our cache in place of numba's.
+    return cast(F, dispatcher)

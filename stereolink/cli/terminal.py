@@ -31,7 +31,7 @@ class Terminal(Observer):
 
     def __enter__(self) -> Self:
         if self._console.is_terminal:
-            self._live.update(Text("Getting ready. The first run after an install compiles its kernels."))
+            self._live.update(Text("Getting ready."))
             self._live.start(refresh=True)
         return self
 

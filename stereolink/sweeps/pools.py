@@ -1,5 +1,6 @@
 """Where runs are played. A pool has slots, each of which plays one run at a time and keeps its encoding."""
 
+import logging
 import multiprocessing
 import os
 import signal
@@ -43,7 +44,7 @@ class LocalPool:
         try:
             return self._executors[slot].submit(worker.play, config)
         except (KeyError, BrokenProcessPool):
-            self._executors[slot] = ProcessPoolExecutor(1, self._context, _serve, (self._lifeline,))
+            self._executors[slot] = ProcessPoolExecutor(1, self._context, _serve, (self._lifeline, slot == 0))
         # The sweep takes Ctrl-C for its workers. They inherit this mask, so it holds while they start too.
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
         try:
@@ -59,8 +60,9 @@ class LocalPool:
         self._lifeline.close()
 
 
-def _serve(lifeline: Connection) -> None:
+def _serve(lifeline: Connection, first: bool) -> None:
     """A worker ends when the sweep lets go of the lifeline, even by being killed."""
+    logging.getLogger("stereolink.kernels").disabled = not first  # One says for all that they are compiling.
 
     def end_with_the_sweep() -> None:
         lifeline.poll(None)

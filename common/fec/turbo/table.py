@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from common import radio, vector
-from common.fec.turbo import cache, crc
+from common import cache, radio, vector
+from common.fec.turbo import crc
 from common.fec.turbo.puncturing import RATES
 from common.fec.turbo.survey import SIZES_BYTES, survey
 from common.radio import Channel

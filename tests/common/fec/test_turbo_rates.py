@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from common.fec.turbo import RATES, cache, survey, table
+from common import cache
+from common.fec.turbo import RATES, survey, table
 from common.fec.turbo.interval import GroupedErrors
 from common.fec.turbo.puncturing import PATTERNS
 from common.fec.turbo.simulation import Code, simulate
