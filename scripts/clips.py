@@ -5,7 +5,7 @@ from typing import Any
 
 from common.sources import Source, open_source, preload
 from stereolink import Config
-from stereolink.sessions.sending import source_options
+from stereolink.sessions.sourcing import source_options
 
 
 def clip_parser(description: str | None) -> argparse.ArgumentParser:

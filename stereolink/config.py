@@ -14,7 +14,8 @@ from common.errors import InputError, suggest
 from common.textfile import read_toml
 from common.wire import sliding
 from common.wire.blocks import max_slice_bytes
-from stereolink.fields import COMMAND_OPTIONS, Fields
+from stereolink import combinations
+from stereolink.fields import COMMAND_OPTIONS, Fields, flag
 from stereolink.plans.plan import Plan, load_plan
 from stereolink.webrtc import options as webrtc_options
 
@@ -57,56 +58,8 @@ class Config(Fields):
 
     @model_validator(mode="after")
     def _check_combinations(self) -> Self:
-        if self.webrtc:
-            webrtc_options.check(self)
-        if self.qp is not None and self.bitrate is not None:
-            raise InputError("--bitrate takes the place of --qp; give only one")
-        if self.codec == "hevc":
-            self._check_hevc()
-        if self.policy == "plan" and self.plan is None:
-            raise InputError("--policy plan needs --plan FILE")
-        if self.adaptive:
-            self._check_adaptive()
-        elif self.without:
-            raise InputError(
-                "--without takes a technique from --policy adaptive; give that too, or leave it out"
-            )
-        elif self.window is not None and (self.fec != "rlc" or self.block > 1):
-            raise InputError("--window is the sliding form of --fec rlc; give that, and no --block")
-        if (self.slice_bytes or 0) > (most := self._longest_slice_bytes):
-            raise InputError(f"--slice-bytes: a repair packet has room for {most}; give no more than that")
+        combinations.check(self)
         return self
-
-    def _check_adaptive(self) -> None:
-        refusals = {
-            "sets the rate itself, so --qp has no place; give --bitrate as a ceiling, or neither": self.qp
-            is not None,
-            f"changes the rate with each picture, which --coding {self.coding} cannot; use separate": (
-                self.coding not in ("auto", "separate")
-            ),
-            "changes the rate with each picture, which x265 cannot; use --codec h264": self.codec == "hevc",
-            f"repairs with sliding rlc, not with {self.fec}; leave out --fec": self.fec
-            not in ("none", "rlc"),
-            "sets its own window; leave out --block and --window": self.block > 1 or self.window is not None,
-            "sends everything best effort; leave out --loss-free": self.loss_free > 0,
-            "follows one path; give --link once": len(self.link) > 1,
-            "needs a receiver that reports, which a stock player is not; leave out --sdp": self.sdp
-            is not None,
-        }
-        for reason, found in refusals.items():
-            if found:
-                raise InputError(f"--policy adaptive {reason}")
-
-    def _check_hevc(self) -> None:
-        if self.plan is not None:
-            raise InputError("--codec hevc: a plan is made for H.264's slices; leave out --codec or --plan")
-        if self.coding in ("joint", "scalable"):
-            raise InputError(
-                f"--codec hevc: --coding {self.coding} puts two views in a stream, and x265 cannot keep "
-                "left from predicting from right; use --coding separate, or --codec h264"
-            )
-        if self.sdp is not None:
-            raise InputError("--codec hevc: --sdp needs --coding joint, and so H.264; leave out one of them")
 
     @property
     def deadline_s(self) -> float:
@@ -130,7 +83,7 @@ class Config(Fields):
         return self.conceal == "best" if self.redecode is None else self.redecode
 
     @property
-    def _longest_slice_bytes(self) -> int:
+    def longest_slice_bytes(self) -> int:
         return sliding.MAX_SLICE_BYTES if self.sliding else max_slice_bytes(self.block_instants)
 
     @property
@@ -144,7 +97,7 @@ class Config(Fields):
 
     @property
     def slice_limit_bytes(self) -> int:
-        return self.slice_bytes or self._longest_slice_bytes
+        return self.slice_bytes or self.longest_slice_bytes
 
     @property
     def mean_rate(self) -> int:
@@ -206,10 +159,6 @@ def option_names(table: Mapping[str, Any]) -> dict[str, Any]:
     if len(options) < len(table):
         raise InputError("an option is given twice, with '-' and with '_'; remove one")
     return options
-
-
-def flag(name: str) -> str:
-    return {"source": "SOURCE", "classes": "--class"}.get(name, "--" + name.replace("_", "-"))
 
 
 def _explain(error: ErrorDetails) -> str:

@@ -280,3 +280,12 @@ class Fields(BaseModel):
     )
     reference: values.SourceText | None = _option(None, "SOURCE", "The sender's source, to score against.")
     timeout: values.Duration = _option("5s", "TIME", "End after the sender has been silent for this long.")
+
+
+def flag(name: str) -> str:
+    return {"source": "SOURCE", "classes": "--class"}.get(name, "--" + name.replace("_", "-"))
+
+
+def not_default(config: Fields, *names: str) -> list[str]:
+    """Those of the options whose values differ from their defaults."""
+    return [name for name in names if getattr(config, name) != Fields.model_fields[name].default]

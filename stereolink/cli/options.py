@@ -5,8 +5,8 @@ from typing import Any, Literal, get_args, get_origin
 
 import click
 
-from stereolink.config import Config, flag
-from stereolink.fields import COMMAND_OPTIONS, SWEEP_CLIP_OPTIONS
+from stereolink.config import Config
+from stereolink.fields import COMMAND_OPTIONS, SWEEP_CLIP_OPTIONS, flag
 
 
 def parameters(command: str, defaults: Mapping[str, str] | None = None) -> list[click.Parameter]:

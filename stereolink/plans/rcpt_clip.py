@@ -21,7 +21,7 @@ from stereolink.plans.rcpt import Allocation, Goal, Problem, describe
 from stereolink.plans.threads import map_gops
 from stereolink.result import Observer
 from stereolink.sessions.protection import slice_losses
-from stereolink.sessions.sending import source_options
+from stereolink.sessions.sourcing import source_options
 
 T = TypeVar("T")
 

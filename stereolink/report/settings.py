@@ -4,7 +4,8 @@ import shlex
 from collections.abc import Mapping
 from typing import Any
 
-from stereolink.config import Config, flag
+from stereolink.config import Config
+from stereolink.fields import flag
 from stereolink.report.page import Table
 
 OUTPUTS = ("out", "force", "report", "record", "pcap", "sdp")

@@ -15,7 +15,7 @@ from stereolink.report.figures import Series
 from stereolink.reproductions import REPRODUCTIONS
 from stereolink.result import Claim, Observer, Reproduction, SweepResult
 from stereolink.runfolder.folder import SUMMARY
-from stereolink.sessions.sending import source_options
+from stereolink.sessions.sourcing import source_options
 from stereolink.sweeps.folder import SWEEP, replace_file
 from stereolink.sweeps.grid import read_grid
 from stereolink.sweeps.intervals import CI_SUFFIX

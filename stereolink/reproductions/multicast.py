@@ -9,7 +9,8 @@ import numpy as np
 
 from common.errors import InputError
 from common.sources import SourceInfo
-from stereolink.config import Config, flag
+from stereolink.config import Config
+from stereolink.fields import flag
 from stereolink.multiview import classes
 from stereolink.multiview.popularity import SHAPES
 from stereolink.report.figures import Series, curves

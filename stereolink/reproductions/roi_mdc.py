@@ -13,7 +13,7 @@ from stereolink.report.page import Plot, Text
 from stereolink.reproductions import roi_regions
 from stereolink.reproductions.experiment import Experiment
 from stereolink.result import SweepResult
-from stereolink.sessions.sending import source_options
+from stereolink.sessions.sourcing import source_options
 
 TITLE = "Multiple descriptions, with regions of interest from depth"
 

@@ -23,7 +23,7 @@ from common.video.image import Image, Plane
 from stereolink.report.figures import Series, curves
 from stereolink.report.page import Images, Picture, Plot, Table
 from stereolink.reproductions.experiment import Experiment
-from stereolink.sessions.sending import source_options
+from stereolink.sessions.sourcing import source_options
 
 _RANGES: dict[Metric, tuple[float, ...]] = {"pv": (1, 3, 10), "cv": (0.1, 0.2, 0.3, 0.4, 0.5)}
 """The upper ends of Table 2's rows."""

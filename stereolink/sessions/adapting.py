@@ -7,7 +7,8 @@ from common.errors import InputError
 from common.sources import SourceInfo
 from sender.adaptive.sender import Settings
 from sender.coder import CodingSettings
-from stereolink.config import Config, flag
+from stereolink.config import Config
+from stereolink.fields import flag, not_default
 
 _MOST_BITS_PER_PIXEL = 0.5
 """Without a ceiling. Finer pictures look no better, and cost time to code."""
@@ -45,5 +46,5 @@ def coding(plain: CodingSettings, adaptive: Settings, info: SourceInfo) -> Codin
 def notes(config: Config) -> list[str]:
     if not config.adaptive:
         return []
-    given = (name for name in _UNUSED if getattr(config, name) != Config.model_fields[name].default)
+    given = not_default(config, *_UNUSED)
     return [f"{flag(name)} has no effect with --policy adaptive." for name in given]

@@ -6,8 +6,8 @@ from common import codings
 from common.descriptions.regions import PAPER_THRESHOLDS, Criterion
 from common.errors import InputError
 from common.sources import SourceInfo
-from stereolink.config import Config, flag
-from stereolink.fields import ROI_OPTIONS
+from stereolink.config import Config
+from stereolink.fields import ROI_OPTIONS, flag, not_default
 
 
 def criterion(config: Config) -> Criterion | None:
@@ -47,7 +47,7 @@ def nothing_to_decide(config: Config) -> bool:
 
 
 def notes(config: Config) -> list[str]:
-    given = [name for name in ROI_OPTIONS if getattr(config, name) != Config.model_fields[name].default]
+    given = not_default(config, *ROI_OPTIONS)
     if config.coding != "mdc":
         return [f"{flag(name)} has no effect without --coding mdc." for name in given]
     found = [f"{flag(name)} has no effect with --roi none." for name in given[1:] if config.roi == "none"]

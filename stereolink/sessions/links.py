@@ -1,21 +1,20 @@
 """Builds a session's links from a configuration."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
 from common.errors import InputError
 from netem.language import parse_link
 from netem.link import Link
-from netem.passage import Passage
+from netem.passage import Log, Passage
 from netem.paths import Paths
 from netem.pcap import Pcap, SocketAddress
 from netem.spec import LinkSpec
 from stereolink.config import Config
 from stereolink.runfolder.claim import same_file
 
-Log = Callable[[Passage], None]
 Forward = Link | Paths
 
 _SENDER, _RECEIVER = ("127.0.0.1", 5002), ("127.0.0.1", 5004)

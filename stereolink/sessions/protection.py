@@ -21,6 +21,7 @@ from sender.policies.policy import Budget, Policy
 from sender.policies.registry import find_policy
 from sender.rate import Protection
 from stereolink.config import Config
+from stereolink.fields import not_default
 
 _EXAMPLE = '"rayleigh 10db coherence 2000"'
 
@@ -111,11 +112,7 @@ def protection(config: Config, interval_s: float, streams: int) -> Protection:
 
 def protection_notes(config: Config) -> list[str]:
     notes = []
-    changed = {
-        name
-        for name in ("overhead", "code_rate")
-        if getattr(config, name) != Config.model_fields[name].default
-    }
+    changed = not_default(config, "overhead", "code_rate")
     if config.fec == "rcpt" and "overhead" in changed:
         notes.append("--overhead has no effect with --fec rcpt, whose parity is set by --code-rate.")
     if config.block != config.block_instants:

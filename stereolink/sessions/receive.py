@@ -27,7 +27,7 @@ from stereolink.runfolder.packets import Role
 from stereolink.sessions import viewing
 from stereolink.sessions.conduct import Conduct, conduct
 from stereolink.sessions.reference import OwnReference
-from stereolink.sessions.sending import depth_options
+from stereolink.sessions.sourcing import depth_options
 from stereolink.sessions.viewing import Viewer
 from stereolink.steering.controls import Controls
 from stereolink.steering.monitor import Monitor

@@ -9,7 +9,7 @@ from common.sources import Images, SourceOptions, open_source
 from common.sources.rendered import SCENE
 from common.video.image import Image
 from common.wire.description import Description
-from stereolink.sessions.sending import fingerprint
+from stereolink.sessions.sourcing import fingerprint
 
 
 class Reference:

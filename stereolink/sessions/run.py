@@ -13,6 +13,7 @@ from common.sources.live.pushed import PushedSource
 from common.wire.datagram import IPV4_UDP_BYTES
 from common.wire.description import Description
 from netem.link import Link
+from netem.passage import Log
 from receiver.concealment import METHODS
 from receiver.player import Player
 from receiver.receiver import Receiver
@@ -33,9 +34,10 @@ from stereolink.runfolder.journal import Ending
 from stereolink.runfolder.packets import Role
 from stereolink.sessions import protection, viewing
 from stereolink.sessions.conduct import Conduct, conduct
-from stereolink.sessions.links import Forward, Log, build_links, captured_logs, link_notes, open_capture
+from stereolink.sessions.links import Forward, build_links, captured_logs, link_notes, open_capture
 from stereolink.sessions.reference import Reference
-from stereolink.sessions.sending import Sending, build_sender, source_options
+from stereolink.sessions.sending import Sending, build_sender
+from stereolink.sessions.sourcing import source_options
 from stereolink.sessions.viewing import Viewer
 from stereolink.steering.helm import Helm
 from stereolink.steering.monitor import Monitor

@@ -14,7 +14,7 @@ from stereolink.runfolder.packets import Role
 from stereolink.sessions.conduct import conduct
 from stereolink.sessions.links import build_links, captured_logs, link_notes, open_capture
 from stereolink.sessions.reference import Reference
-from stereolink.sessions.sending import source_options
+from stereolink.sessions.sourcing import source_options
 from stereolink.sessions.viewing import Viewer
 from stereolink.webrtc import packing
 from stereolink.webrtc.live import LiveCall

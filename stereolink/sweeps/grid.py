@@ -9,8 +9,8 @@ from typing import Any
 
 from common import limits
 from common.errors import InputError, suggest
-from stereolink.config import Config, flag, option_names
-from stereolink.fields import COMMAND_OPTIONS
+from stereolink.config import Config, option_names
+from stereolink.fields import COMMAND_OPTIONS, flag
 from stereolink.webrtc.options import METHOD_OPTIONS
 
 BASELINE_RATE = "baseline"

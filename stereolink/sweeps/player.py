@@ -17,11 +17,13 @@ from stereolink.result import Observer
 from stereolink.runfolder.journal import Ending, Journal
 from stereolink.runfolder.packets import Role
 from stereolink.sessions import protection, run, viewing
+from stereolink.sessions.checks import sending_notes
 from stereolink.sessions.conduct import Conduct
 from stereolink.sessions.links import captured_logs, link_notes
 from stereolink.sessions.reference import Reference
 from stereolink.sessions.rehearsal import rehearsal
-from stereolink.sessions.sending import Sending, sending_notes, source_options
+from stereolink.sessions.sending import Sending
+from stereolink.sessions.sourcing import source_options
 from stereolink.sweeps.sharing import encoding_key, estimate_key, source_key
 
 MAX_HELD_BYTES = 2 << 30

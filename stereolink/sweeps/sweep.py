@@ -15,7 +15,7 @@ from stereolink.config import Config
 from stereolink.report import PAGE, remove_figures, report_at_end
 from stereolink.result import Observer, SweepResult
 from stereolink.runfolder.folder import SUMMARY
-from stereolink.sessions.sending import source_options
+from stereolink.sessions.sourcing import source_options
 from stereolink.sweeps import folder, inputs, rounds
 from stereolink.sweeps.cluster import DaskPool
 from stereolink.sweeps.dispatch import dispatch

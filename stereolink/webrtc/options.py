@@ -2,7 +2,7 @@
 
 from common.addresses import is_live
 from common.errors import InputError
-from stereolink.fields import DEPTH_OPTIONS, ROI_OPTIONS, Fields
+from stereolink.fields import DEPTH_OPTIONS, ROI_OPTIONS, Fields, flag
 
 _REPAIR = ("policy", "loss_free", "fec", "overhead", "expect_loss", "f_left", "f_right", "block", "window")
 _OURS = {
@@ -28,7 +28,7 @@ def check(config: Fields) -> None:
     for reason, names in (_OURS | _BEYOND).items():
         for name in names:
             if name in config.model_fields_set and getattr(config, name) not in (None, ()):
-                raise InputError(f"--transport webrtc: aiortc {reason}; leave out --{name.replace('_', '-')}")
+                raise InputError(f"--transport webrtc: aiortc {reason}; leave out {flag(name)}")
     refusals = {
         "aiortc keeps its own time; leave out --clock virtual": config.clock == "virtual",
         "aiortc uses one path; give --link once": len(config.link) > 1,

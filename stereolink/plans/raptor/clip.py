@@ -34,7 +34,7 @@ from stereolink.plans.raptor.models import MODELS
 from stereolink.plans.raptor.problem import Allocation, Problem
 from stereolink.plans.threads import map_gops
 from stereolink.result import Observer
-from stereolink.sessions.sending import source_options
+from stereolink.sessions.sourcing import source_options
 
 PAPER_SETTING = {"coding": "joint", "gop": 30, "slice_bytes": 150}
 _FIXED = ("coding", "gop", "preset", "threads", "fec", "block", "slice_bytes")

@@ -1,0 +1,44 @@
+"""What a sender refuses, and what it warns of, once its source is known."""
+
+from common import codings
+from common.errors import InputError
+from common.sources import SourceInfo
+from common.wire.description import Description
+from stereolink.config import Config
+from stereolink.fields import not_default
+from stereolink.plans import playing
+from stereolink.plans.plan import load_plan
+from stereolink.sessions import adapting, descriptions, protection
+
+
+def check_source(config: Config, info: SourceInfo) -> None:
+    descriptions.check(config, info)
+    if info.depth is not None:
+        _check_depth(config)
+
+
+def _check_depth(config: Config) -> None:
+    if config.plan is not None:
+        raise InputError(
+            "--plan is made for the two eyes of a stereo source, not for colour plus depth; leave it out"
+        )
+    if reason := codings.NOT_FOR_DEPTH.get(config.coding):
+        raise InputError(f"--coding {config.coding} {reason}; use separate or mdc")
+    if config.sdp is not None:
+        raise InputError("--sdp describes one stream, and colour plus depth takes two; leave it out")
+
+
+def sending_notes(config: Config, info: SourceInfo, description: Description) -> list[str]:
+    notes = [*info.notes, *protection.protection_notes(config), *descriptions.notes(config)]
+    notes += adapting.notes(config)
+    if config.fec == "none" and not config.adaptive and not_default(config, "overhead"):
+        notes.append("--overhead has no effect without --fec.")
+    if config.plan is not None:
+        notes += playing.plan_notes(load_plan(config.plan), dict(config))
+    if config.codec == "hevc" and config.threads > 1:
+        notes.append("--threads has no effect with --codec hevc.")
+    if info.instants is None:
+        notes.append("This session has no end; stop it with Ctrl-C, or give --frames.")
+    if (paths := len(config.link)) > (streams := len(description.streams)):
+        notes.append(f"Only {streams} of the {paths} paths are used: each stream takes one.")
+    return notes
