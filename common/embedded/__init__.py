@@ -1,4 +1,4 @@
-"""The embedded coder for colour and depth: shape-adaptive wavelets and SPIHT. See docs/embedded.md."""
+"""The embedded coder for colour and depth: shape-adaptive wavelets and SPIHT. See docs/multicast.md."""
 
 from common.embedded.coder import decode, encode
 from common.embedded.edges import find_shape

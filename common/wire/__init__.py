@@ -1,1 +1,1 @@
-"""The bytes that cross a link. docs/wire.md is the specification."""
+"""The bytes that cross a link. docs/formats.md is the specification."""

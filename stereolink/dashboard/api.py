@@ -1,4 +1,4 @@
-"""The page's files, and the requests that read and steer the session. `docs/dashboard-api.md` specifies them."""
+"""The page's files, and the requests that read and steer the session. `docs/dashboard.md` specifies them."""
 
 from collections.abc import Callable, Mapping
 from pathlib import Path

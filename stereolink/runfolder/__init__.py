@@ -1,1 +1,1 @@
-"""The run folder: its rows, its summary and its files. docs/run-folder.md is the specification."""
+"""The run folder: its rows, its summary and its files. docs/formats.md is the specification."""

@@ -1,1 +1,1 @@
-"""Many runs, with confidence intervals. docs/sweeps.md is the manual."""
+"""Many runs, with confidence intervals. docs/measuring.md is the manual."""

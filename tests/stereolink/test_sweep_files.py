@@ -139,5 +139,5 @@ def test_the_example_is_on_its_page_and_keeps_its_budget(tmp_path, monkeypatch):
 
 
 def test_the_manual_shows_sweeps_that_are_accepted():
-    blocks = re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / "sweeps.md").read_text(), re.DOTALL)
+    blocks = re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / "measuring.md").read_text(), re.DOTALL)
     assert [len(read_grid(tomllib.loads(block)).cells) for block in blocks] == [9, 4]
