@@ -13,7 +13,7 @@ from netem.language import parse_link
 from scripts.benchmarking import Scoreboard
 from scripts.clips import clip_parser
 from stereolink import Config
-from stereolink.plans.gop import CodedGop, Floats
+from stereolink.plans.gop import CodedGop, Floats, Gop
 from stereolink.plans.measures import GopMeasures
 from stereolink.plans.rcpt import Allocation, Goal, Problem
 from stereolink.plans.rcpt_clip import GOP, prepared, row_settings
@@ -87,8 +87,8 @@ def main() -> int:
         parser.error("--link needs a radio")
     images, losses = list(itertools.islice(source.read(), GOP)), slice_losses(channel, print)
     optimal, equal = (Goal(dict.fromkeys(source.info.views, PSNR_DB), losses, each) for each in (False, True))
-    Problem(GopMeasures(source.info, row_settings(config), images[:1], None), optimal).best()  # Compiles.
-    board, gop = Scoreboard(), GopMeasures(source.info, row_settings(config), images, None)
+    Problem(GopMeasures(Gop(source.info, row_settings(config), images[:1])), optimal).best()  # Compiles.
+    board, gop = Scoreboard(), GopMeasures(Gop(source.info, row_settings(config), images))
     ours, plan_s = timed(lambda: Problem(gop, optimal).best())
     name = f"planning {len(images)} instants of {source.info.width}x{source.info.height}"
     board.record(name, f"{plan_s:.1f} s, limit {LIMIT_S} s", met=plan_s <= LIMIT_S)

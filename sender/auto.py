@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from common import metrics
+from common.limits import MAX_QP
 from common.sources.source import Images, SourceInfo
 from sender.coder import Coder, CodingSettings
 from sender.reconstruction import Reconstruction
@@ -14,7 +15,6 @@ TRIAL_INSTANTS = 12
 
 _QP_STEP = 3
 _QP_PER_DOUBLING = 6
-_MAX_QP = 51
 
 
 class _Trial(NamedTuple):
@@ -30,7 +30,7 @@ def choose_coding(info: SourceInfo, settings: CodingSettings, sample: Sequence[I
         settings = _quantisers_for(settings.rate_bps, info, replace(settings, rate_bps=None), sample)
     separate = _trial(info, settings, sample)
     joint = _trial(info, replace(settings, coding="joint"), sample)
-    step = _QP_STEP if max(settings.qps.values()) + _QP_STEP <= _MAX_QP else -_QP_STEP
+    step = _QP_STEP if max(settings.qps.values()) + _QP_STEP <= MAX_QP else -_QP_STEP
     neighbour = _trial(info, _shifted(settings, step), sample)
     # Near one point, the logarithm of the rate is linear in PSNR.
     span_db = separate.psnr_db - neighbour.psnr_db
@@ -48,7 +48,7 @@ def _quantisers_for(
 
 
 def _shifted(settings: CodingSettings, step: int) -> CodingSettings:
-    return replace(settings, qps={view: max(0, min(qp + step, _MAX_QP)) for view, qp in settings.qps.items()})
+    return replace(settings, qps={view: max(0, min(qp + step, MAX_QP)) for view, qp in settings.qps.items()})
 
 
 def _trial(info: SourceInfo, settings: CodingSettings, sample: Sequence[Images]) -> _Trial:

@@ -15,7 +15,6 @@ from common.errors import InputError, suggest
 from netem.language import parse_link
 from sender.policies.policy import Policy
 
-MAX_QP = 51
 TECHNIQUES = ("repair", "window", "resend")
 CODE_RATES = range(9, 25)
 """The N of 8/N. The code itself is too heavy to import for this."""
@@ -150,8 +149,8 @@ def _depth_range(value: object) -> str:
 
 def _one_qp(value: object) -> int:
     number = float(text) if re.fullmatch(r"\s*\d+(\.0*)?\s*", text := _text(value)) else math.inf
-    if number > MAX_QP:
-        raise InputError(f"{text!r} is not a quantiser; give a whole number from 0 to {MAX_QP}")
+    if number > limits.MAX_QP:
+        raise InputError(f"{text!r} is not a quantiser; give a whole number from 0 to {limits.MAX_QP}")
     return int(number)
 
 

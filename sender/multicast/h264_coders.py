@@ -111,7 +111,7 @@ class LayeredCoder:
             _as_coded([layer.depth for layer in plan]),
         )
         return [
-            {"colour": colour and asdict(colour), "depth": depth and asdict(depth)}
+            {"color": colour and asdict(colour), "depth": depth and asdict(depth)}
             for colour, depth in zip(colours, depths, strict=True)
         ]
 
@@ -153,7 +153,7 @@ class SeparateCoder:
         return [
             {
                 "cameras": list(cameras),
-                "colour": asdict(replace(layer.colour.legal(), across=False)),
+                "color": asdict(replace(layer.colour.legal(), across=False)),
                 "depth": asdict(replace(layer.depth.legal(), across=False)),
             }
             for cameras, layer in zip(self._layers, plan, strict=False)

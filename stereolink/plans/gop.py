@@ -2,8 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError
-from dataclasses import replace
-from itertools import islice
+from dataclasses import dataclass, field, replace
 from threading import Event
 
 import numpy as np
@@ -28,19 +27,27 @@ Kept = Callable[[int, CodedPicture], NDArray[np.bool_] | None]
 """For an instant of the GOP and its picture, which slices arrive; None if all do."""
 
 
+@dataclass(frozen=True, slots=True)
+class Gop:
+    """The images of a GOP, and how they are to be coded."""
+
+    info: SourceInfo
+    settings: CodingSettings
+    images: Sequence[Images]
+    before: Images | None = None
+    """The instant ahead of the GOP, which concealment may copy. It is coded on its own."""
+    cancelled: Event = field(default_factory=Event)
+    """Once it is set, playing raises `CancelledError`."""
+
+    def at(self, qps: Mapping[str, int]) -> "Gop":
+        return replace(self, settings=replace(self.settings, qps=dict(qps)))
+
+
 class CodedGop:
-    def __init__(
-        self,
-        info: SourceInfo,
-        settings: CodingSettings,
-        images: Sequence[Images],
-        before: Images | None,
-        cancelled: Event | None = None,
-        conceal: str = "copy",
-    ) -> None:
-        """`before` is the instant ahead of the GOP, which concealment may copy. It is coded on its own."""
-        self.images, self.views, self._cancelled = images, info.views, cancelled or Event()
-        self._info, self._settings, self._before = info, replace(settings, schedule=(settings.qps,)), before
+    def __init__(self, gop: Gop, conceal: str = "copy") -> None:
+        info, settings, images = gop.info, gop.settings, gop.images
+        self.images, self.views, self._gop = images, info.views, gop
+        self._settings = replace(settings, schedule=(settings.qps,))
         coder = Coder(replace(info, instants=len(images)), self._settings)
         self.description = Description(
             width=info.width,
@@ -80,20 +87,16 @@ class CodedGop:
 
     def play(self, kept: Kept, first: int, needs_history: bool = True) -> Iterator[Shown]:
         """What is shown from instant `first` on, if all before it arrived."""
-        if self._cancelled.is_set():
+        if self._gop.cancelled.is_set():
             raise CancelledError
         if first:
             self._player.resume(first - 1, _by_track(self.coded[first - 1]))
         else:
             self._player.resume(-1, self._before_images() if needs_history else {})
         for coded in self.coded[first:]:
-            batch = []
-            for picture in coded.pictures:
-                assert picture.decoded is not None
-                self._player.remember(
-                    coded.instant, picture.stream, picture.position, picture.slices, picture.decoded
-                )
-                batch.append(self._released(coded, picture, kept(coded.instant, picture)))
+            batch = [
+                self._hand_over(coded, picture, kept(coded.instant, picture)) for picture in coded.pictures
+            ]
             yield from self._player.play(tuple(batch))
 
     def added_mse(self, kept: Kept, first: int = 0) -> Floats:
@@ -113,21 +116,18 @@ class CodedGop:
             errors[self.views.index(shown.view)] += metrics.mse(shown.image.y, source.y)
         return errors / len(self.coded)
 
-    def _released(
+    def _hand_over(
         self, coded: CodedInstant, picture: CodedPicture, kept: NDArray[np.bool_] | None
     ) -> Released:
-        place = coded.instant, picture.stream, picture.position
-        label = PictureLabel(*place, coded.key, 1, len(picture.slices), Service.BEST_EFFORT)
-        if kept is None:  # A whole picture's extents are never looked at.
-            return Released(*place, label, tuple((0, nal) for nal in picture.slices), 0, None)
+        whole = hand_over(self._player, coded, picture)
+        if kept is None:
+            return whole
         slices = zip(np.diff(self.starts(picture)).tolist(), picture.slices, kept, strict=True)
-        return Released(
-            *place, label, tuple((extent, nal) for extent, nal, arrives in slices if arrives), 0, None
-        )
+        return replace(whole, slices=tuple((extent, nal) for extent, nal, arrives in slices if arrives))
 
     def _before_images(self) -> Mapping[str, Image]:
-        if self._history is None and self._before is not None:
-            (coded,) = self._decoded([Coder(self._info, self._settings).encode(0, self._before)])
+        if self._history is None and self._gop.before is not None:
+            (coded,) = self._decoded([Coder(self._gop.info, self._settings).encode(0, self._gop.before)])
             self._history = _by_track(coded)
         return self._history or {}
 
@@ -145,13 +145,15 @@ class CodedGop:
         ]
 
 
+def hand_over(player: Player, coded: CodedInstant, picture: CodedPicture) -> Released:
+    """The picture as a receiver would release it whole. The player learns what it decodes to, to save time."""
+    assert picture.decoded is not None
+    place = coded.instant, picture.stream, picture.position
+    player.remember(*place, picture.slices, picture.decoded)
+    label = PictureLabel(*place, coded.key, 1, len(picture.slices), Service.BEST_EFFORT)
+    # A whole picture's extents are never looked at.
+    return Released(*place, label, tuple((0, nal) for nal in picture.slices), 0, None)
+
+
 def _by_track(coded: CodedInstant) -> dict[str, Image]:
     return {picture.track: picture.decoded for picture in coded.pictures if picture.decoded is not None}
-
-
-def gops_of(instants: Iterator[Images], gop: int) -> Iterator[tuple[list[Images], Images | None]]:
-    """Each GOP's images, with the instant before it."""
-    before = None
-    while images := list(islice(instants, gop)):
-        yield images, before
-        before = images[-1]

@@ -1,9 +1,7 @@
 """What is known of one GOP at each set of quantisers, whatever the channel. Each thing is measured once."""
 
 import itertools
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from threading import Event
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +9,11 @@ from numpy.typing import NDArray
 
 from common import codings, metrics
 from common.errors import InputError
-from common.sources import Images, SourceInfo
-from sender.coder import CodingSettings
+from common.limits import MAX_QP
 from stereolink.plans import search
-from stereolink.plans.gop import CodedGop, Floats
+from stereolink.plans.gop import CodedGop, Floats, Gop
 from stereolink.plans.rows import Row, row_distortions, rows_of, slice_rows
-from stereolink.plans.search import MAX_QP, Qps
+from stereolink.plans.search import Qps
 
 _START_QP = 28
 # Rules of thumb, which only choose where the search starts.
@@ -37,18 +34,10 @@ class Point(NamedTuple):
 
 
 class GopMeasures:
-    def __init__(
-        self,
-        info: SourceInfo,
-        settings: CodingSettings,
-        images: Sequence[Images],
-        before: Images | None,
-        cancelled: Event | None = None,
-    ) -> None:
-        self._info, self._settings, self._images, self._before = info, settings, images, before
-        self._cancelled = cancelled
-        layout = codings.CODINGS[settings.coding](info.views, (info.width, info.height))
-        self.views, self.instants = info.views, len(images)
+    def __init__(self, gop: Gop) -> None:
+        self._gop, info = gop, gop.info
+        layout = codings.CODINGS[gop.settings.coding](info.views, (info.width, info.height))
+        self.views, self.instants = info.views, len(gop.images)
         self.tracks = [track for stream in layout for track in stream.tracks]
         self.bases = [n for n, track in enumerate(self.tracks) if codings.layer_of(track) == codings.BASE]
         self.rows: list[Row] = []
@@ -57,8 +46,7 @@ class GopMeasures:
         self._distortions: dict[Qps, Floats] = {}
 
     def code(self, qps: Qps) -> CodedGop:
-        settings = replace(self._settings, qps=dict(zip(self.tracks, qps, strict=True)))
-        return CodedGop(self._info, settings, self._images, self._before, self._cancelled)
+        return CodedGop(self._gop.at(dict(zip(self.tracks, qps, strict=True))))
 
     def point(self, qps: Qps) -> Point:
         if qps not in self._points:

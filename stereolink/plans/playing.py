@@ -65,7 +65,7 @@ def dictation(plan: Plan, description: Description, gop: int) -> Dictate:
     def dictate(coded: CodedInstant, picture: CodedPicture) -> Option:
         """Rates belong to rows, not slices, so a plan outlives a change in the encoder's output."""
         by_row = plan.gops[coded.instant // gop].code_rates[picture.track][coded.instant % gop]
-        rows = (h264.first_macroblock(nal) // columns[picture.stream] for nal in picture.slices)
+        rows = (start // columns[picture.stream] for start in picture.starts)
         return at_rates(picture, [by_row[row] for row in rows])
 
     return dictate

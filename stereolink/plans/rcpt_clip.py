@@ -2,13 +2,12 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from threading import Event
 from typing import Any, TypeVar
 
 from common import metrics
 from common.errors import InputError, suggest
 from common.radio import Channel
-from common.sources import Images, Source, open_source
+from common.sources import Source, open_source
 from common.wire.media import MAX_SLICE_BYTES
 from netem.language import parse_link
 from netem.spec import Phase
@@ -105,10 +104,9 @@ def row_settings(config: Config) -> CodingSettings:
 def each_gop(
     config: Config, source: Source, work: Callable[[int, GopMeasures], T], observer: Observer
 ) -> Iterator[T]:
-    def measure(number: int, images: list[Images], before: Images | None, cancelled: Event) -> T:
-        return work(number, GopMeasures(source.info, row_settings(config), images, before, cancelled))
-
-    return map_gops(source, config.gop, measure, observer)
+    return map_gops(
+        source, row_settings(config), lambda number, gop: work(number, GopMeasures(gop)), observer
+    )
 
 
 def _channel(link: str, deadline_s: float, observer: Observer) -> Channel:

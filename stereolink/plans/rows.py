@@ -9,6 +9,7 @@ from collections.abc import Collection
 import numpy as np
 
 from common import metrics
+from common.video.h264 import macroblocks_across
 from receiver.records import State
 from sender.pictures import CodedPicture
 from stereolink.plans.gop import CodedGop, Floats, Kept
@@ -48,7 +49,7 @@ def without(gop: CodedGop, lost: Collection[Row]) -> Kept:
 def row_distortions(gop: CodedGop, comb_rows: int = COMB_ROWS) -> Floats:
     """By `rows_of` and view: what is added to the view's mean MSE. A comb as tall as the picture is exact."""
     width, height = gop.description.width, gop.description.height
-    view_rows = -(-height // 16)
+    view_rows = macroblocks_across(height)
     found = []
     for coded in gop.coded:
         for picture in coded.pictures:

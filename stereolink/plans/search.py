@@ -5,10 +5,11 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from typing import Protocol
 
+from common.limits import MAX_QP
+
 Qps = tuple[int, ...]
 """One for each track."""
 
-MAX_QP = 51
 _BASE_STEP = 2
 _BASE_OFFSETS = range(-4, 13, _BASE_STEP)
 

@@ -4,12 +4,14 @@ import math
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import islice
 from threading import Event
 from typing import TypeVar
 
 from common import metrics
-from common.sources import Images, Source
-from stereolink.plans.gop import gops_of
+from common.sources import Source
+from sender.coder import CodingSettings
+from stereolink.plans.gop import Gop
 from stereolink.result import Observer
 from stereolink.sweeps.pools import cores
 
@@ -17,25 +19,19 @@ T = TypeVar("T")
 
 
 def map_gops(
-    source: Source,
-    length: int,
-    work: Callable[[int, list[Images], Images | None, Event], T],
-    observer: Observer,
+    source: Source, settings: CodingSettings, work: Callable[[int, Gop], T], observer: Observer
 ) -> Iterator[T]:
-    """`work` gets a GOP's number, its images, the instant before it, and an event that is set to cancel it.
-
-    Only the GOPs being worked on are held in memory.
-    """
+    """`work` gets each GOP with its number. Only the GOPs being worked on are held in memory."""
     assert source.info.instants is not None
     metrics.warm_up()
-    total, done, cancelled = math.ceil(source.info.instants / length), 0, Event()
+    total, done, cancelled = math.ceil(source.info.instants / settings.gop), 0, Event()
     running: deque[Future[T]] = deque()
-    gops = gops_of(source.read(), length)
+    gops = _gops_of(source, settings, cancelled)
     with ThreadPoolExecutor(cores()) as threads:
         try:
             while True:
                 while len(running) < cores() and (gop := next(gops, None)) is not None:
-                    running.append(threads.submit(work, done + len(running), *gop, cancelled))
+                    running.append(threads.submit(work, done + len(running), gop))
                 observer.count(done, total, "GOPs")
                 if not running:
                     return
@@ -43,3 +39,10 @@ def map_gops(
                 done += 1
         finally:  # Or Ctrl-C, and a GOP that is refused, would wait for the others.
             cancelled.set()
+
+
+def _gops_of(source: Source, settings: CodingSettings, cancelled: Event) -> Iterator[Gop]:
+    instants, before = source.read(), None
+    while images := list(islice(instants, settings.gop)):
+        yield Gop(source.info, settings, images, before, cancelled)
+        before = images[-1]

@@ -1,20 +1,19 @@
 """How the loss of whole pictures spreads in a joint stream, by a real receiver and by equation (3)."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from common import metrics
-from common.wire.datagram import IPV4_UDP_BYTES, Service
-from common.wire.media import PictureLabel
+from common.wire.datagram import IPV4_UDP_BYTES
 from receiver.concealment import METHODS
 from receiver.player import Player
-from receiver.records import Released
 from stereolink.config import Config
+from stereolink.plans.gop import Floats, hand_over
 from stereolink.sessions.sending import Sending
 
-Floats = NDArray[np.float64]
 Pattern = NDArray[np.bool_]
 """Which pictures are lost, by instant and view."""
 
@@ -42,14 +41,11 @@ class LossStudy:
         errors = np.zeros(lost.shape)
         for coded in self._coded:
             for picture in coded.pictures:
-                place = coded.instant, picture.stream, picture.position
-                assert picture.decoded is not None
-                player.remember(*place, picture.slices, picture.decoded)
-                label = PictureLabel(*place, coded.key, 1, len(picture.slices), Service.BEST_EFFORT)
-                released = Released(*place, None, (), 0, None)
-                if not lost[coded.instant, picture.position]:
-                    released = Released(*place, label, tuple((0, nal) for nal in picture.slices), 0, None)
+                released = hand_over(player, coded, picture)
+                if lost[coded.instant, picture.position]:
+                    released = replace(released, label=None, slices=())
                 (shown,) = player.play((released,))
+                assert picture.decoded is not None
                 clean = picture.decoded.crop(shown.image.width, shown.image.height)
                 errors[coded.instant, picture.position] = metrics.mse(shown.image.y, clean.y)
         return errors

@@ -17,6 +17,7 @@ from common.radio import Channel
 from common.sources import SourceOptions, open_source
 from common.video.recording import Recording
 from stereolink.cli import main
+from stereolink.plans.gop import Gop
 from stereolink.plans.measures import GopMeasures
 from stereolink.plans.rcpt import Goal, Problem
 from stereolink.plans.rcpt_clip import each_gop, prepared, row_settings
@@ -100,7 +101,7 @@ def test_equal_protection_has_one_rate_a_gop_and_costs_more(tmp_path, planned):
 @pytest.mark.parametrize("equal", [True, False])
 def test_the_search_finds_what_a_wide_grid_of_quantisers_does(equal):
     config, source = prepared(stereolink.Config(size="96x64", frames=3))
-    gop = GopMeasures(source.info, row_settings(config), list(source.read()), None)
+    gop = GopMeasures(Gop(source.info, row_settings(config), list(source.read())))
     for snr_db in (0, 8, 14):
         problem = Problem(
             gop, Goal({"left": 36, "right": 33}, table.error_table(Channel(snr_db, 2000)).loss, equal)

@@ -8,7 +8,7 @@ from scipy.sparse import eye, kron
 from common.sources import SourceInfo, SourceOptions, open_source
 from sender.coder import CodingSettings
 from stereolink.plans import knapsack
-from stereolink.plans.gop import CodedGop
+from stereolink.plans.gop import CodedGop, Gop
 from stereolink.plans.rows import row_distortions, rows_of, without
 
 
@@ -48,7 +48,7 @@ def test_a_comb_of_rows_measures_what_losing_each_alone_does(coding, tracks):
         else [f"{v}-{n}" for n in ("base", "enhancement") for v in info.views]
     )
     settings = CodingSettings(coding, dict.fromkeys(names, 26), 4, "superfast", 1, row_slices=True)
-    gop = CodedGop(info, settings, images, before)
+    gop = CodedGop(Gop(info, settings, images, before))
     exact = np.array([gop.added_mse(without(gop, [row]), row[0]) for row in rows_of(gop)])
     combed = row_distortions(gop)
     assert np.abs(combed - exact).sum() < 0.02 * exact.sum()

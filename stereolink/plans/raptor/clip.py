@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from threading import Event
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ import numpy as np
 from common import limits, metrics
 from common.errors import InputError
 from common.fec.raptor import MAX_SYMBOLS
-from common.sources import Images, Source, SourceInfo, open_source
+from common.sources import Source, SourceInfo, open_source
 from common.units import format_rate, parse_bitrate
 from common.wire.control import Announcement, SenderInfo
 from common.wire.datagram import IPV4_UDP_BYTES
@@ -19,6 +18,7 @@ from common.wire.description import Description
 from sender.coder import Coder, CodingSettings
 from sender.endpoint import announcements
 from stereolink.config import Config
+from stereolink.plans.gop import Gop
 from stereolink.plans.plan import LAYERS, GopPlan, Plan
 from stereolink.plans.playing import describe_source
 from stereolink.plans.raptor import carriage
@@ -72,10 +72,8 @@ def plan_clip(
     announced_bytes = announcements((info.instants - 1) / fps) * _announcement_bytes(info, settings)
     announced_bps = 8 * announced_bytes / duration_s
 
-    def plan_gop(
-        number: int, images: list[Images], before: Images | None, cancelled: Event
-    ) -> list[Allocation]:
-        gop = LayeredGop(info, settings, images, before, cancelled)
+    def plan_gop(number: int, uncoded: Gop) -> list[Allocation]:
+        gop = LayeredGop(uncoded)
         problems: dict[Request, Problem] = {}
         for request in requests:
             if (optimal := replace(request, policy="optimal")) not in problems:
@@ -87,7 +85,7 @@ def plan_clip(
             study(gop, solved)
         return [problem.allocate(request.policy) for problem, request in zip(solved, requests, strict=True)]
 
-    by_request = zip(*map_gops(source, config.gop, plan_gop, observer), strict=True)
+    by_request = zip(*map_gops(source, settings, plan_gop, observer), strict=True)
     made_for = describe_source(config.source, info, source.read())
     shared = config.model_dump(mode="json")
     plans = []

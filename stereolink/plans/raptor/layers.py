@@ -1,18 +1,15 @@
 """The three layers of one GOP at any quantisers: their slices, their bytes on the wire and their distortion."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from threading import Event
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from common import metrics
-from common.sources import Images, SourceInfo
 from common.wire.datagram import IPV4_UDP_BYTES
 from sender.blocks import header_bytes, repair_payload_bytes
-from sender.coder import KEY, CodingSettings
-from stereolink.plans.gop import CodedGop, Floats
+from sender.coder import KEY
+from stereolink.plans.gop import CodedGop, Floats, Gop
 from stereolink.plans.plan import LAYERS
 
 Counts = NDArray[np.int64]
@@ -76,21 +73,13 @@ class Point:
 class LayeredGop:
     """Each set of quantisers is measured once, however many plans ask for it."""
 
-    def __init__(
-        self,
-        info: SourceInfo,
-        settings: CodingSettings,
-        images: Sequence[Images],
-        before: Images | None,
-        cancelled: Event | None = None,
-    ) -> None:
-        self.images, self.duration_s = images, float(len(images) / info.fps)
-        self._info, self._settings, self._before, self._cancelled = info, settings, before, cancelled
+    def __init__(self, gop: Gop) -> None:
+        self._gop = gop
+        self.images, self.duration_s = gop.images, float(len(gop.images) / gop.info.fps)
         self._points: dict[Qps, Point] = {}
 
     def code(self, qps: Qps) -> CodedGop:
-        settings = replace(self._settings, qps=dict(zip(QUANTISER_NAMES, qps, strict=True)))
-        return CodedGop(self._info, settings, self.images, self._before, self._cancelled, CONCEAL)
+        return CodedGop(self._gop.at(dict(zip(QUANTISER_NAMES, qps, strict=True))), CONCEAL)
 
     def point(self, qps: Qps) -> Point:
         if qps not in self._points:
@@ -115,9 +104,9 @@ class LayeredGop:
         )
         members = [picture_layers(len(sizes)) == layer for layer in range(len(LAYERS))]
         payloads = [
-            repair_payload_bytes(int(longest[each].max(initial=1)), "raptor", self._settings.gop)
+            repair_payload_bytes(int(longest[each].max(initial=1)), "raptor", self._gop.settings.gop)
             for each in members
         ]
         layer_mse = np.array([mse[each].sum() for each in members]) / len(sizes)
-        headers = IPV4_UDP_BYTES + header_bytes(self._settings.gop)
+        headers = IPV4_UDP_BYTES + header_bytes(self._gop.settings.gop)
         return Point(qps, slices, total, layer_mse, headers, headers + np.array(payloads))

@@ -6,11 +6,10 @@ import numpy as np
 
 from common import metrics
 from common.sources import Images
+from common.video.h264 import MACROBLOCK
 from common.video.image import Plane
 from stereolink.plans.gop import Floats
 from stereolink.plans.raptor.layers import VIEW_OF_LAYER, VIEWS
-
-_MACROBLOCK = 16
 
 
 def undecoded(inputs: Floats | float, received: Floats | float, parity: Floats | float) -> Floats:
@@ -45,9 +44,9 @@ def propagation(instants: int) -> Floats:
 
 def _spatial_mse(plane: Plane) -> float:
     """Equation (9): each macroblock against the mean of those above, below and beside it."""
-    rows, columns = (side // _MACROBLOCK for side in plane.shape)
-    whole = plane[: rows * _MACROBLOCK, : columns * _MACROBLOCK].astype(float)
-    blocks = whole.reshape(rows, _MACROBLOCK, columns, _MACROBLOCK).swapaxes(1, 2)
+    rows, columns = (side // MACROBLOCK for side in plane.shape)
+    whole = plane[: rows * MACROBLOCK, : columns * MACROBLOCK].astype(float)
+    blocks = whole.reshape(rows, MACROBLOCK, columns, MACROBLOCK).swapaxes(1, 2)
 
     def around(values: Floats) -> Floats:
         padded = np.pad(values, ((1, 1), (1, 1), (0, 0), (0, 0)))

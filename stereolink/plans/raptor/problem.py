@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from common.limits import MAX_QP
 from stereolink.plans.gop import Floats
 from stereolink.plans.plan import MAX_REPAIR
 from stereolink.plans.raptor import rd, sampling
@@ -97,7 +98,7 @@ class Problem:
         while len(trials) < _TRIES and (qps := self._most_promising(best, trials)) is not None:
             trials[qps] = self._try(qps)
             best = min(best, trials[qps], key=lambda trial: trial[:2])
-        return self._try((sampling.MAX_QP,) * len(start)) if best.excess_bytes else best
+        return self._try((MAX_QP,) * len(start)) if best.excess_bytes else best
 
     def _most_promising(self, best: _Trial, trials: dict[Qps, _Trial]) -> Qps | None:
         known = {point.qps: point for point in (best.point, *self.samples)}

@@ -6,10 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from common.limits import MAX_QP
 from stereolink.plans.gop import Floats
 from stereolink.plans.raptor.layers import Counts, LayeredGop, Point, Qps
-
-MAX_QP = 51
 
 # Rules of thumb, which only choose where the samples lie.
 _START_QP = 28
