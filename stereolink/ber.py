@@ -1,9 +1,7 @@
 """`stereolink ber`: error rates of the turbo code on a radio link."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import asdict
-from fractions import Fraction
 from typing import Any
 
 from common.errors import InputError
@@ -14,6 +12,7 @@ from common.radio import Channel
 from netem.canonical import radio_text
 from netem.language import parse_link
 from netem.spec import Phase
+from stereolink.values import parse_code_rate
 
 MAX_ITERATIONS = 100
 MAX_FRAMES = 10**12
@@ -83,10 +82,8 @@ def _channel(link: str) -> tuple[Channel, int | None]:
 def _rate(text: str) -> int:
     if text.strip().lower() == "none":
         return UNCODED
-    match = re.fullmatch(r"\s*(\d{1,2})\s*/\s*([1-9]\d?)\s*", text)
-    for rate in (UNCODED, *RATES):
-        if match and Fraction(int(match[1]), int(match[2])) == Fraction(8, rate):
-            return rate
+    if (rate := parse_code_rate(text)) is not None and rate in (UNCODED, *RATES):
+        return int(rate)
     raise InputError(f"--code-rate: {text!r} is not a rate of the turbo code; write 8/9 to 8/24, or none")
 
 

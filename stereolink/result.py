@@ -36,7 +36,7 @@ class SweepResult:
     rows: list[dict[str, Any]]
     means: list[dict[str, Any]]
     differences: list[dict[str, Any]]
-    """With `rows` and `means`: the rows of `differences.csv`, `results.csv` and `means.csv`."""
+    """`rows`, `means` and `differences` hold the rows of `results.csv`, `means.csv` and `differences.csv`."""
     unplayed: int
     """Runs that Ctrl-C left."""
 

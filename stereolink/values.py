@@ -106,12 +106,16 @@ def _radio_link(value: object) -> str:
     return _text(value)
 
 
+def parse_code_rate(text: str) -> Fraction | None:
+    """The N of 8/N, which need not be whole: 1/2 gives 16. None if the text is not a fraction above 0."""
+    match = re.fullmatch(r"\s*(\d{1,2})\s*/\s*([1-9]\d?)\s*", text)
+    return Fraction(8 * int(match[2]), int(match[1])) if match and int(match[1]) else None
+
+
 def _code_rate(value: object) -> str:
-    match = re.fullmatch(r"\s*(\d{1,2})\s*/\s*([1-9]\d?)\s*", _text(value))
-    for rate in CODE_RATES:
-        if match and Fraction(int(match[1]), int(match[2])) == Fraction(8, rate):
-            return f"8/{rate}"
-    raise InputError(f"{value!r} is not a rate of the turbo code; write one from 8/9 to 8/24, like 8/16")
+    if (rate := parse_code_rate(_text(value))) not in CODE_RATES:
+        raise InputError(f"{value!r} is not a rate of the turbo code; write one from 8/9 to 8/24, like 8/16")
+    return f"8/{rate}"
 
 
 def _fps(value: object) -> str:
