@@ -1,25 +1,22 @@
 """What every command does around its session: claim the folder, watch for Ctrl-C, and close the books."""
 
 import asyncio
-import errno
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from common.errors import InputError
 from receiver.receiver import Drop, Receiver
 from stereolink.clocks.stop import Stop, stop_on_signals
 from stereolink.config import Config
 from stereolink.report import report_at_end
 from stereolink.result import Observer, Result
-from stereolink.runfolder.claim import Claim
 from stereolink.runfolder.journal import Ending, Journal
 from stereolink.runfolder.packets import Role
+from stereolink.sessions.claiming import claimed
 
 _SETTLE_INTERVAL_S = 0.1
-_FOLDER_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS)
 
 
 @dataclass(slots=True)
@@ -101,29 +98,3 @@ def conduct(
                 observer.say(note)
     if config.report and Role.RECEIVER in roles:
         report_at_end(path, observer, save_figures=False)
-
-
-@contextmanager
-def claimed(config: Config, name: str, is_empty: Callable[[], bool]) -> Iterator[Path]:
-    """A run that fails keeps what it measured, unless that is nothing, or would cost the results before it."""
-    claim = Claim(config.out, config.force, name)
-    try:
-        yield claim.path
-    except BaseException as error:
-        if claim.replaced or is_empty():
-            claim.undo()
-        if (cause := _write_failure(error)) is not None:
-            raise InputError(
-                f"cannot write to the folder {claim.path} ({cause}); give another --out"
-            ) from error
-        raise
-    claim.keep()
-
-
-def _write_failure(error: BaseException | None) -> str | None:
-    """A full disk, which closing a recording may have buried under an error of its own."""
-    while error is not None:
-        if isinstance(error, OSError) and error.errno in _FOLDER_ERRORS:
-            return error.strerror
-        error = error.__context__
-    return None

@@ -29,7 +29,7 @@ from stereolink.runfolder import claim, folder
 from stereolink.runfolder.journal import FORMAT, Ending, versions
 from stereolink.runfolder.rows import since
 from stereolink.runfolder.worst import png
-from stereolink.sessions.conduct import claimed
+from stereolink.sessions.claiming import claimed
 from stereolink.values import parse_size
 
 _STILL_INSTANTS = 150

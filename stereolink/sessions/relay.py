@@ -1,6 +1,5 @@
 """`relay`: the link alone, until Ctrl-C."""
 
-import errno
 import gc
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
@@ -17,38 +16,28 @@ from stereolink.clocks.udp import Address
 from stereolink.config import Config
 from stereolink.dashboard.launch import Dashboard, serving
 from stereolink.result import Observer, Result
-from stereolink.runfolder.claim import Claim
 from stereolink.runfolder.relay_journal import RelayJournal, SocketCounts
+from stereolink.sessions.claiming import claimed
 from stereolink.sessions.links import build_links, link_notes, open_capture
 from stereolink.steering.relay_helm import RelayHelm
 
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
-_DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS)
 
 
 def relay(config: Config, observer: Observer) -> Result:
     listen, to = Address.parse(config.listen, "--listen", listening=True), Address.parse(config.to, "--to")
     if listen.hears(to):
         raise InputError("--listen and --to are the same, so packets would circle for ever; change one")
+    journal: RelayJournal | None = None
     with (
         stop_on_signals() as stop,
         closing(Clients(listen, to)) as clients,
         serving(config.serve, "relay") as dashboard,
+        claimed(config, "relay", lambda: journal is None or journal.forward.empty) as path,
     ):
-        claim = Claim(config.out, config.force, "relay")
-        journal = None
-        try:
-            journal = RelayJournal(claim.path, config.in_effect("relay"), to.ip_udp_bytes)
-            summary = _conduct(config, clients, journal, stop, observer, dashboard)
-        except BaseException as error:
-            if claim.replaced or journal is None or journal.forward.empty:
-                claim.undo()
-            if isinstance(error, OSError) and error.errno in _DISK_ERRORS:
-                where = f"the folder {claim.path}" + (f" or to {config.pcap}" if config.pcap else "")
-                raise InputError(f"cannot write to {where} ({error.strerror}); give another --out") from error
-            raise
-        claim.keep()
-    return Result(claim.path, summary)
+        journal = RelayJournal(path, config.in_effect("relay"), to.ip_udp_bytes)
+        summary = _conduct(config, clients, journal, stop, observer, dashboard)
+    return Result(path, summary)
 
 
 def _conduct(
