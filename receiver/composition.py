@@ -13,17 +13,16 @@ from common.video.image import Image, Plane
 from common.wire.description import Description
 from receiver import descriptions
 from receiver.concealment import Damage, Mask, ViewState, baseline, predictive
-from receiver.records import Shown, State
+from receiver.records import Shown, State, worst_state
 
 Conceal = Callable[[Damage], None]
 
-_WORST_FIRST = (State.CONCEALED, State.PROPAGATED, State.RECOVERED, State.INTACT)
 _UNDAMAGED = (State.RECOVERED, State.INTACT)
 
 
 def merged(view: str, parts: list[Shown], image: Image) -> Shown:
     """A view is as damaged as the worst of its parts, and as fresh as the best."""
-    state = min((part.state for part in parts), key=_WORST_FIRST.index)
+    state = worst_state(part.state for part in parts)
     released = tuple(part.released for part in parts)
     return replace(
         parts[-1],

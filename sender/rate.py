@@ -14,9 +14,9 @@ from sender.endpoint import ANNOUNCEMENT_INTERVAL_S
 
 _ANNOUNCEMENT_BYTES = 450
 _HEVC_STREAM_BYTES = 150
-_H264_STREAM_BYTES = 95
-"""For each stream after the second, as `mdc` has."""
 """What each stream's parameter sets add to an announcement."""
+_H264_STREAM_BYTES = 95
+"""The same, for each stream after the second, as `mdc` has."""
 _LEAST_PICTURE_BYTES = 20
 _RESERVED_BYTES = 7
 """x264 stays so far below its limit on a slice."""

@@ -14,11 +14,11 @@ from common.video import h264
 from common.video.image import Image
 from common.wire.datagram import Service
 from common.wire.description import Description
-from common.wire.media import PictureLabel
 from receiver.concealment import METHODS
 from receiver.player import Player
 from receiver.records import Released, Shown, State
 from sender.coder import Coder, CodingSettings
+from sender.packetiser import label_of
 from sender.pictures import CodedInstant, CodedPicture
 from sender.reconstruction import Reconstruction
 
@@ -150,7 +150,7 @@ def hand_over(player: Player, coded: CodedInstant, picture: CodedPicture) -> Rel
     assert picture.decoded is not None
     place = coded.instant, picture.stream, picture.position
     player.remember(*place, picture.slices, picture.decoded)
-    label = PictureLabel(*place, coded.key, 1, len(picture.slices), Service.BEST_EFFORT)
+    label = label_of(coded, picture, Service.BEST_EFFORT)
     # A whole picture's extents are never looked at.
     return Released(*place, label, tuple((0, nal) for nal in picture.slices), 0, None)
 

@@ -145,9 +145,8 @@ class Viewer:
     def _scored(self, viewed: Viewed, shown: Image, source: Image | None) -> Viewed:
         self._record(f"shown-{viewed.view}.mkv", shown)
         if source is None:
-            if (
-                self._reference is not None
-            ):  # A camera missed the instant, and the recordings must stay in step.
+            # A camera missed the instant, and the recordings must stay in step.
+            if self._reference is not None:
                 self._record(f"source-{viewed.view}.mkv", self._last_sources.get(viewed.view, shown))
             return viewed
         self._last_sources[viewed.view] = source
