@@ -12,14 +12,14 @@ Preset = Literal[
     "ultrafast", "superfast", "veryfast", "faster", "fast", "medium", "slow", "slower", "veryslow"
 ]
 
-_CLIP = ("source", "right", "layout", "start", "frames", "loop", "fps", "size", "calibration")
-SWEEP_CLIP_OPTIONS = (*_CLIP, "input_size")
+_INPUT = ("input_size", "input_format")
+_CLIP = ("source", "right", "layout", "start", "frames", "loop", "fps", "size", "calibration", *_INPUT)
+SWEEP_CLIP_OPTIONS = _CLIP
 DEPTH_OPTIONS = ("depth", "depth_scale", "depth_range", "focal", "baseline")
-SOURCE_OPTIONS = (*_CLIP, "input_size", "input_format", *DEPTH_OPTIONS, "synthesize")
+SOURCE_OPTIONS = (*_CLIP, *DEPTH_OPTIONS, "synthesize")
 ROI_OPTIONS = ("roi", "roi_min", "roi_max", "roi_divisions")
 _SENDER = (
     *_CLIP,
-    *("input_size", "input_format"),
     *DEPTH_OPTIONS,
     *("coding", "codec", "qp", "bitrate", "gop", "preset", "threads"),
     *ROI_OPTIONS,
@@ -70,6 +70,7 @@ COMMAND_OPTIONS = {
         "reference",
         "right",
         "layout",
+        *_INPUT,
         "calibration",
         "depth",
         "depth_scale",
@@ -109,8 +110,12 @@ class Fields(BaseModel):
     loop: bool = _option(False, "", "Start again at the end of the source.")
     fps: values.Fps | None = _option(None, "F", "Instants a second.  [default: the source's]")
     size: values.Size | None = _option(None, "WxH", "The size that each view is scaled to.")
-    input_size: values.Size | None = _option(None, "WxH", "The size of a camera's frames, before --layout.")
-    input_format: values.Text | None = _option(None, "NAME", "A camera's format, such as mjpeg or yuyv422.")
+    input_size: values.Size | None = _option(
+        None, "WxH", "The size of the frames of a raw .yuv file or a camera, before --layout."
+    )
+    input_format: values.Text | None = _option(
+        None, "NAME", "The format of a raw .yuv file (yuv420p unless given), or of a camera, such as mjpeg."
+    )
     calibration: values.PathText | None = _option(
         None, "FILE", "Rectify the two views with this OpenCV calibration."
     )

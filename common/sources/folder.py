@@ -11,6 +11,7 @@ import av
 from common.errors import InputError
 from common.sources.checks import Size, size_text
 from common.sources.integrity import make_strict
+from common.sources.showing import showing_notes
 from common.sources.track import Damage, TrackInfo, UnreadableFrameError
 
 IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".webp", ".pgm", ".ppm", ".pnm")
@@ -37,6 +38,7 @@ class Folder:
         except UnreadableFrameError as error:
             raise InputError(f"{error}; replace or remove it") from error
         size = first.width, first.height
+        notes += tuple(showing_notes(name, first))
         misfits = tuple(
             Damage(number, _misfit(file, found, size), spreads=False)
             for number, file in enumerate(self.files)

@@ -2,6 +2,7 @@
 
 import stat
 from collections.abc import Sequence
+from contextlib import closing, suppress
 from dataclasses import replace
 from fractions import Fraction
 from math import isclose
@@ -14,10 +15,12 @@ from common.sources.depth import pairing
 from common.sources.depth.joining import STEREO, join_depth
 from common.sources.folder import Folder, check_numbers, view_folders
 from common.sources.layouts import LAYOUTS, Window, find_layout
+from common.sources.looks import likely_layout
+from common.sources.raw_file import RawFile, is_raw
 from common.sources.rendered import SCENE, SceneSource
 from common.sources.source import DepthOptions, Source, SourceInfo, SourceOptions
 from common.sources.stored import Feed, StoredSource, unreadable
-from common.sources.track import Track
+from common.sources.track import Track, UnreadableFrameError
 from common.sources.video_file import VideoFile
 
 _DEFAULT_FPS = Fraction(25)
@@ -27,8 +30,6 @@ _SAME_RATE = 1e-5  # relative: 2997/100 and 30000/1001 are one rate, but 30 is a
 def open_source(options: SourceOptions) -> Source:
     """The source that the options describe, which can be read again and again. Raises InputError."""
     refuse_live(options.path, options.right, options.depth.path)
-    if options.input_size is not None or options.input_format is not None:
-        raise InputError("--input-size and --input-format pick a camera's mode; for a file, give --size")
     if options.calibration is not None and options.depth.path not in (None, SCENE, STEREO):
         raise InputError("--calibration would move the colour away from its depth maps; leave it out")
     if options.depth.path is None:
@@ -60,6 +61,7 @@ def _open_colour(options: SourceOptions) -> Source:
     notes: list[str] = []
     options = checked(options, notes)
     if options.path == SCENE:
+        _refuse_raw_options(options)
         return SceneSource(options, tuple(notes))
     tracks = _open_tracks(options, notes)
     feeds = _pair(tracks, notes) if len(tracks) == 2 else [_unpack(tracks[0], options, notes)]
@@ -105,9 +107,28 @@ def _open_tracks(options: SourceOptions, notes: list[str]) -> list[Track]:
         if options.right is not None or options.layout is not None:
             raise InputError(f"{options.path!r} holds left/ and right/; leave out --right and --layout")
         paths = both
-    tracks: list[Track] = [Folder(path) if path.is_dir() else VideoFile(path) for path in paths]
-    notes.extend(note for track in tracks for note in track.info.notes)
+    if not any(map(is_raw, paths)):
+        _refuse_raw_options(options)
+    tracks = [_open_track(path, options) for path in paths]
+    for info in (track.info for track in tracks):
+        if info.layered and (len(tracks) > 1 or options.layout not in (None, "al", "ar")):
+            raise InputError(f"{info.name} is MV-HEVC, and holds both views; leave out --right and --layout")
+        notes.extend(info.notes)
     return tracks
+
+
+def _open_track(path: Path, options: SourceOptions) -> Track:
+    if is_raw(path):
+        return RawFile(path, options.input_size, options.input_format)
+    return Folder(path) if path.is_dir() else VideoFile(path)
+
+
+def _refuse_raw_options(options: SourceOptions) -> None:
+    if options.input_size is not None or options.input_format is not None:
+        raise InputError(
+            "--input-size and --input-format are for a camera's mode or a raw .yuv file, and "
+            f"{options.path!r} states its own size; leave them out, and scale it with --size"
+        )
 
 
 def _existing(text: str) -> Path:
@@ -146,16 +167,33 @@ def _unpack(track: Track, options: SourceOptions, notes: list[str]) -> Feed:
     name = asked or info.layout
     if name is None:
         if options.depth.path is None:
-            notes.append(f"{info.name} is read as a single view; for stereo, give --right or --layout.")
+            notes.append(f"{info.name} is read as a single view{_stereo_hint(track)}.")
         return Feed(track, {"left": Window(*info.size)})
     layout = LAYOUTS[name]
-    if asked is None:
+    if asked is None and info.layered:
+        notes.append(
+            f"{info.name} is MV-HEVC, with the {'left' if layout.left_first else 'right'} view first."
+        )
+    elif asked is None:
         notes.append(f"{info.name} is read with layout {name}, as its metadata says.")
     elif info.layout and LAYOUTS[info.layout] != layout:
         notes.append(f"{info.name} is marked as {info.layout}, but is read with --layout {name}.")
     if info.frames % layout.frames_per_instant:
         notes.append(f"The last frame of {info.name} has no partner, and is left out.")
     return Feed(track, layout.windows(*info.size), layout.frames_per_instant)
+
+
+def _stereo_hint(track: Track) -> str:
+    layout = None
+    # Damage is reported if the run reaches it.
+    with suppress(UnreadableFrameError), closing(track.read(0)) as frames:
+        layout = likely_layout(frames)
+    if layout is None:
+        return "; for stereo, give --right or --layout"
+    return (
+        f", but looks like two {'side by side' if layout == 'sbsl' else 'one above the other'}; "
+        f"if so, give --layout {layout}, or {layout[:-1]}r if the right view is first"
+    )
 
 
 def _size(feed: Feed, asked: Size | None, notes: list[str]) -> Size:

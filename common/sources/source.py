@@ -41,7 +41,7 @@ class SourceOptions:
     depth: DepthOptions = field(default_factory=DepthOptions)
     input_size: tuple[int, int] | None = None
     input_format: str | None = None
-    """With `input_size` and `fps`, the mode that a camera is asked for."""
+    """With `input_size` and `fps`, the mode that a camera is asked for, or what a raw file holds."""
     calibration: str | None = None
 
 

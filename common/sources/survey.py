@@ -1,5 +1,6 @@
 """What a video's packets say about it, without decoding: headers are often absent or wrong."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from common.sources.track import Damage
 _MATROSKA = "matroska,webm"
 _MP4 = "mov,mp4,m4a,3gp,3g2,mj2"
 _TIMED = (_MATROSKA, _MP4, "mpegts", "flv")  # these store when each frame is shown; others leave a guess
+_PACED = ("avi", "asf", "gif", "ivf", "nut")  # these store at least when each frame is decoded
 _TRANSPORT_PACKET_BYTES = (188, 192, 204)
 _MATROSKA_FRAMING_BYTES = 64  # more than the cluster and block headers between two packets
 _VP8_SHOW_FRAME = 0x10  # RFC 6386, section 9.1
@@ -23,6 +25,8 @@ class Survey:
     frames: int
     stamps: NDArray[np.int64] | None
     """Each frame's timestamp, in order, where the container stores true ones."""
+    pace: NDArray[np.int64] | None
+    """The stamps, or else the times of decoding, which still show an uneven rate."""
     skipped: int
     """How many packets come before the first frame that can be decoded."""
     damage: tuple[Damage, ...]
@@ -33,6 +37,7 @@ class _Packets:
     """Places in `breaks` and `holes` count the frames stored before them."""
 
     stamps: list[int | None] = field(default_factory=list)
+    decoding_stamps: list[int] = field(default_factory=list)
     breaks: list[int] = field(default_factory=list)
     holes: list[int] = field(default_factory=list)
     """Where the demuxer passed over bytes."""
@@ -70,7 +75,25 @@ def survey(path: Path, container: InputContainer, stream: av.VideoStream, first_
     damage = tuple(
         Damage(max(0, place - skipped), f"{str(path)!r} {cause}") for place, cause in sorted(faults)
     )
-    return Survey(frames, stamps, skipped, damage)
+    pace = np.array(packets.decoding_stamps, np.int64) if container.format.name in _PACED else stamps
+    return Survey(frames, stamps, pace, skipped, damage)
+
+
+def lacks_index(path: Path) -> bool:
+    """Whether this is an MP4 that ends before its `moov` box does. Most writers put that box last."""
+    with suppress(OSError), path.open("rb") as file:
+        at, file_bytes = 0, path.stat().st_size
+        while len(head := file.read(16)) >= 8 and (at or head[4:8] == b"ftyp"):
+            size_bytes = int.from_bytes(head[:4])
+            if size_bytes == 1:
+                size_bytes = int.from_bytes(head[8:])
+            if size_bytes < 8 or at + size_bytes > file_bytes:
+                return True
+            if head[4:8] == b"moov":
+                return False
+            at = file.seek(at + size_bytes)
+        return at > 0
+    return False
 
 
 def _demux(container: InputContainer, stream: av.VideoStream) -> _Packets:
@@ -93,6 +116,8 @@ def _demux(container: InputContainer, stream: av.VideoStream) -> _Packets:
                 found.breaks.append(len(found.stamps))
             if not (packet.is_discard or (is_vp8 and not memoryview(packet)[0] & _VP8_SHOW_FRAME)):
                 found.stamps.append(packet.pts)
+                if packet.dts is not None:
+                    found.decoding_stamps.append(packet.dts)
     except av.FFmpegError:
         found.breaks.append(len(found.stamps))
     return found

@@ -36,6 +36,8 @@ class TrackInfo:
     damage: tuple[Damage, ...] = ()
     """What was found on opening. It is an error only if the instants asked for reach it."""
     notes: tuple[str, ...] = ()
+    layered: bool = False
+    """Its frames are two views in turn for certain, whatever the options say."""
 
 
 class Track(Protocol):

@@ -1,8 +1,10 @@
 """A video file as a track. Frames are numbered as they decode; none is dropped or repeated for timing."""
 
 from collections.abc import Generator, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from fractions import Fraction
+from itertools import islice
 from pathlib import Path
 
 import av
@@ -14,8 +16,10 @@ from av.stream import Disposition
 from common.errors import InputError
 from common.sources.checks import size_text
 from common.sources.integrity import has_sound_ffv1_checksums, make_strict
-from common.sources.stereo_tag import is_stereo, tagged_layout
-from common.sources.survey import Survey, survey
+from common.sources.mvc import has_mvc
+from common.sources.showing import showing_notes
+from common.sources.stereo_tag import read_tag, view_id
+from common.sources.survey import Survey, lacks_index, survey
 from common.sources.track import TrackInfo, UnreadableFrameError
 
 # A playlist may not reach the network, and a % in a name is not a pattern.
@@ -31,15 +35,25 @@ class VideoFile:
         try:
             self._allow_oddities = self._starts_oddly()
             with self._open() as (container, stream):
-                first = next(container.decode(stream), None)
-                if first is None:
+                opening = _opening_frames(container, stream)
+                if not opening:
                     raise InputError(f"{name} holds no frame that can be decoded; give a whole video file")
-                layout = tagged_layout(stream, first)
+                first = opening[0]
+                self._tag = tag = read_tag(stream, opening)
+                self._layers = [view_id(frame) for frame in opening] if tag.layered else [None]
                 rates = _declared_rates(container, stream)
                 tick_s = float(stream.time_base or 0)
+                videos = len(_videos(container))
             with self._open() as (container, stream):
                 self._survey = survey(path, container, stream, first.pts)
+            is_mvc = False
+            with suppress(av.InvalidDataError), self._open() as (container, _):  # The survey has the damage.
+                is_mvc = has_mvc(container)
         except (av.FFmpegError, OSError) as error:
+            if lacks_index(path):
+                raise InputError(
+                    f"{name} is cut short, and has lost its index; give the whole file"
+                ) from error
             raise InputError(
                 f"cannot read {name} as a video ({error.strerror}); give a whole, readable video file"
             ) from error
@@ -52,18 +66,23 @@ class VideoFile:
             f"The first {self._survey.skipped} frames of {name} cannot be decoded, and are not counted.": (
                 self._survey.skipped > 0
             ),
-            f"{name} is marked as stereo, in a form that cannot be unpacked.": is_stereo(first)
-            and not layout,
-            f"{name} asks to be shown rotated, but is read as it is stored.": first.rotation != 0,
+            f"{name} is H.264 MVC, of which only the base view can be decoded.": is_mvc,
+            f"{name} {tag.remark}.": tag.remark is not None and not is_mvc,
+            f"{name} holds {videos} video tracks, and only the first is read.": videos > 1 and not is_mvc,
         }
+        layers = len(self._layers)
         self.info = TrackInfo(
             name,
             (first.width, first.height),
-            self._survey.frames,
-            fps,
-            layout,
-            self._survey.damage,
-            tuple(note for note, applies in notes.items() if applies),
+            self._survey.frames * layers - tag.unpaired,
+            fps and fps * layers,
+            None if is_mvc and tag.layout in ("al", "ar") else tag.layout,
+            tuple(
+                replace(damage, frame=max(0, damage.frame * layers - tag.unpaired))
+                for damage in self._survey.damage
+            ),
+            (*(note for note, applies in notes.items() if applies), *showing_notes(name, first)),
+            tag.layered,
         )
 
     def read(self, start: int) -> Generator[av.VideoFrame, None, None]:
@@ -72,7 +91,7 @@ class VideoFile:
             with self._open() as (container, stream):
                 for number, frame in enumerate(self._decode(container, stream)):
                     self._check(number, frame)
-                    if number >= start:
+                    if number >= start + self._tag.unpaired:
                         yield frame
         except av.FFmpegError as error:
             raise UnreadableFrameError(f"{self._name} is damaged ({error.strerror})") from error
@@ -98,9 +117,12 @@ class VideoFile:
 
     def _check(self, number: int, frame: av.VideoFrame) -> None:
         stamps = self._survey.stamps
+        packet, layer = divmod(number, len(self._layers))
+        if self._tag.layered and view_id(frame) != self._layers[layer]:
+            raise UnreadableFrameError(f"{self._name} is damaged (a view is missing)")
         if frame.is_corrupt:
             raise UnreadableFrameError(f"{self._name} is damaged")
-        if stamps is not None and number < len(stamps) and (frame.pts or 0) > stamps[number]:
+        if stamps is not None and packet < len(stamps) and (frame.pts or 0) > stamps[packet]:
             raise UnreadableFrameError(f"{self._name} is damaged (a frame is missing)")
         if (size := (frame.width, frame.height)) != self.info.size:
             raise UnreadableFrameError(
@@ -111,18 +133,33 @@ class VideoFile:
     def _open(self) -> Iterator[tuple[InputContainer, av.VideoStream]]:
         url = f"file:{self._path.absolute()}"
         with av.open(url, container_options=_LOCAL_ONLY, metadata_errors="replace") as container:
-            videos = [
-                stream
-                for stream in container.streams.video
-                if stream.codec_context is not None
-                and stream.codec_context.name not in _TEXT_ART
-                and not stream.disposition & Disposition.attached_pic
-            ]
+            videos = _videos(container)
             if not videos:
                 raise InputError(f"{self._name} holds no video that can be decoded; give a video file")
             videos[0].codec_context.thread_count = 1
             make_strict(videos[0].codec_context, allow_oddities=self._allow_oddities)
+            if videos[0].codec_context.name == "hevc":
+                videos[0].codec_context.options["view_ids"] = "-1"  # every view of MV-HEVC, in turn
             yield container, videos[0]
+
+
+def _videos(container: InputContainer) -> list[av.VideoStream]:
+    return [
+        stream
+        for stream in container.streams.video
+        if stream.codec_context is not None
+        and stream.codec_context.name not in _TEXT_ART
+        and not stream.disposition & Disposition.attached_pic
+    ]
+
+
+def _opening_frames(container: InputContainer, stream: av.VideoStream) -> list[av.VideoFrame]:
+    """The first frame, and the second too if it may be another layer of the same instant."""
+    frames = container.decode(stream)
+    first = next(frames, None)
+    if first is None:
+        return []
+    return [first] if view_id(first) is None else [first, *islice(frames, 1)]
 
 
 def _declared_rates(container: InputContainer, stream: av.VideoStream) -> list[Fraction]:
@@ -135,10 +172,10 @@ def _declared_rates(container: InputContainer, stream: av.VideoStream) -> list[F
 
 def _choose_rate(rates: list[Fraction], found: Survey, tick_s: float) -> tuple[Fraction | None, int | None]:
     """The rate that the timestamps bear out; failing that the mean rate, and the first frame out of step."""
-    if found.stamps is None or not rates:
+    if found.pace is None or not rates:
         return next(iter(rates), None), None
     for rate in rates:
-        out_of_step = np.flatnonzero(np.abs(np.diff(found.stamps) * tick_s * float(rate) - 1) > 0.4)
+        out_of_step = np.flatnonzero(np.abs(np.diff(found.pace) * tick_s * float(rate) - 1) > 0.4)
         if not len(out_of_step):
             return rate, None
     return rates[-1], int(out_of_step[0]) + 1

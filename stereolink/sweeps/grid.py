@@ -19,6 +19,7 @@ BASELINE_RATE = "baseline"
 _KEYS = ("base", "vary", "seeds", "baseline", "title")
 _FOR_ONE_RUN = ("out", "force", "record", "pcap", "report", "serve")
 _OPTIONS = tuple(name for name in COMMAND_OPTIONS["run"] if name not in _FOR_ONE_RUN)
+_OF_ONE_SOURCE = ("right", "layout", "calibration", "input_size", "input_format")
 _COLUMNS = ("runs", "error")
 _PLACEHOLDER = re.compile(r"\{([\w-]+)\}")
 
@@ -104,7 +105,7 @@ def _with_clip(base: dict[str, Any], vary: Mapping[str, Any], clip: Mapping[str,
         )
         for varied in clip.keys() & {name, *(key for bundle in bundles for key in option_names(bundle))}:
             raise InputError(f"this sweep varies {varied}; leave out {flag(varied)}")
-    of_the_old_source = ("right", "layout", "calibration") if "source" in clip else ()
+    of_the_old_source = _OF_ONE_SOURCE if "source" in clip else ()
     return {name: value for name, value in base.items() if name not in of_the_old_source} | dict(clip)
 
 

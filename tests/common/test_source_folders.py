@@ -93,3 +93,9 @@ def test_empty_and_ambiguous_folders_are_refused(tmp_path):
         opened(tmp_path)
     with pytest.raises(InputError, match="2 images named '0'"):
         opened(save(tmp_path, {"0.png": 0, "0.jpg": 0}))
+
+
+def test_names_may_have_spaces_and_any_script(tmp_path):
+    (folder := tmp_path / "мои кадры 立体").mkdir()
+    save(folder, {"кадр 10.PNG": 20, "кадр 9.PNG": 10})
+    assert levels(opened(folder)) == [10, 20]

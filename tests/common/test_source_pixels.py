@@ -158,7 +158,7 @@ def test_other_stereo_marks_give_one_view_and_say_so(tmp_path, mode):
         ("files/bear-vp9-odd-dimensions.webm", 1, (160, 120), 30),
         ("files/sample_with_chapters.mkv", 1, (320, 240), 150),
         ("files/dolbyVision-hdr.MOV", 1, (1280, 720), 4),
-        ("files/stereo_spatial.mp4", 1, (160, 120), 10),
+        ("files/stereo_spatial.mp4", 2, (160, 120), 10),
         ("files/MVCDS-4.264", 1, (640, 480), 9),
         ("stereo/kitti", 2, (1226, 370), 36),
     ],

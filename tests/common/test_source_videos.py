@@ -222,3 +222,14 @@ def test_a_change_of_size_is_an_error(tmp_path):
     (tmp_path / "a.h264").write_bytes(b"".join(parts))
     with pytest.raises(InputError, match="96x64 to 64x64, at instant 6"):
         list(opened(tmp_path / "a.h264", size=(32, 32)).read())
+
+
+def test_an_mp4_that_is_cut_before_its_index_says_so(tmp_path):
+    path = clip(tmp_path / "a.mp4", H264)
+    path.write_bytes(path.read_bytes()[: packet_places(path)[3][0]])
+    refused("is cut short, and has lost its index", path)
+
+
+def test_frames_dropped_from_an_avi_are_noted(tmp_path):
+    path = clip(tmp_path / "a.avi", "-c:v ffv1 -vsync 0", filters="select='not(eq(n,3))',format=yuv420p")
+    assert noted(opened(path), "unevenly timed from frame 3")
