@@ -1,7 +1,10 @@
 """The one place where a text file that a user wrote is read."""
 
 import codecs
+import json
+import re
 import tomllib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +17,9 @@ _MARKS = {  # UTF-32's little-endian mark begins with UTF-16's, so it comes firs
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _MAX_TOML_BYTES = 16 << 20
+_WORKBOOKS = (b"PK\3\4", b"\xd0\xcf\x11\xe0")  # .xlsx and .ods, which are zip files, and .xls
+_CONTROL = re.compile(r"[\b\t\n\f\r]\w")
+_PATH_LIKE = re.compile(r"^[A-Za-z]:|^[^ ]+$|\.[A-Za-z]\w{1,4}$")
 
 
 def read_text(path: Path, max_bytes: int) -> str:
@@ -25,6 +31,8 @@ def read_text(path: Path, max_bytes: int) -> str:
         raise InputError(f"cannot read {str(path)!r}: {getattr(error, 'strerror', error)}") from error
     if len(data) > max_bytes:
         raise InputError(f"{str(path)!r} is larger than {max_bytes >> 20} MB, the limit for such a file")
+    if data.startswith(_WORKBOOKS):
+        raise InputError(f"{str(path)!r} is a workbook or an archive, not text; save it as CSV or plain text")
     encoding = _encoding(data)
     try:
         text = data.decode(encoding)
@@ -37,13 +45,31 @@ def read_text(path: Path, max_bytes: int) -> str:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path, _MAX_TOML_BYTES)
     try:
-        return tomllib.loads(read_text(path, _MAX_TOML_BYTES))
+        table = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f"{str(path)!r} is not valid TOML: {error}; text goes in straight quotes, "
-            "single ones if it holds a backslash"
-        ) from error
+        remedy = "text goes in straight quotes, single ones if it holds a backslash"
+        place = re.search(r"at line (\d+), column (\d+)", str(error))
+        if place and text.split("\n")[int(place[1]) - 1][int(place[2]) - 1 :].startswith("\xa0"):
+            remedy = "that is a no-break space, so type a plain one"
+        raise InputError(f"{str(path)!r} is not valid TOML: {error}; {remedy}") from error
+    for value in _texts(table):
+        # "clips\new.mkv" is valid TOML, but holds a line break.
+        written = json.dumps(value, ensure_ascii=False)
+        if _CONTROL.search(value) and _PATH_LIKE.search(value) and written in text:
+            raise InputError(
+                f"{str(path)!r}: in {written}, a backslash starts an escape; put a path in single quotes"
+            )
+    return table
+
+
+def _texts(value: object) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict | list):
+        for each in value.values() if isinstance(value, dict) else value:
+            yield from _texts(each)
 
 
 def _encoding(data: bytes) -> str:

@@ -21,7 +21,10 @@ MAX_TRACE_BYTES = 256 << 20
 _CHUNK_CHARS = 1 << 20
 _MAX_DIGITS = 15
 _MAX_STEP = 1e12
-_COMMENT = re.compile(r"(?:#|//).*")
+# A spreadsheet's error, such as #N/A, stands where a value was. As a comment it would shift all that follow.
+_COMMENT = re.compile(r"(?:#(?!N/A\b|N[VB]\b|[^\W\d_a-z][^\sa-z]*[!?][,;\s])|//).*")
+_CELL = re.compile(r'"?([0-9]+(?:[.,]0{1,2}|(?:\.[0-9]+)?[eE]\+?[0-9]{1,2})?)"?[,;\s]*')
+_NO_CELL = re.compile(r"[,;\s]*|sep=.?")
 _COMMENT_LINE = re.compile(r"^[^\S\n]*(?:#|//).*", re.MULTILINE)
 _BITS = bytes.maketrans(b"01", b"\0\1")
 
@@ -63,11 +66,24 @@ def _lines(text: str) -> Iterator[tuple[int, str]]:
     while start < len(text):
         end = text.find("\n", start + _CHUNK_CHARS)
         end = len(text) if end < 0 else end
-        for line in _COMMENT.sub("", text[start:end]).replace("\ufeff", "").split("\n"):
+        for line in _COMMENT.sub("", text[start:end] + "\n").replace("\ufeff", "").split("\n")[:-1]:
             number += 1
-            if line := line.strip():
+            line = line.strip()
+            if line.isdigit() or (line := _plain(line)):
                 yield number, line
         start = end + 1
+
+
+def _plain(line: str) -> str:
+    """A whole number as a spreadsheet or NumPy writes it, in digits alone. 1.000 may be a thousand, so it stays."""
+    if _NO_CELL.fullmatch(line):
+        return ""
+    # Unquoted, 1,0 may be two cells.
+    if (cell := _CELL.fullmatch(line)) and ("," not in cell[1] or line.startswith('"')):
+        value = float(cell[1].replace(",", "."))
+        if value.is_integer():
+            return cell[1] if cell[1].isdigit() else str(int(value))
+    return line
 
 
 def _refusal(path: Path, line: int, reason: str) -> InputError:

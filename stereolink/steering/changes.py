@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import re
 from collections.abc import Mapping
 from itertools import groupby
 from pathlib import Path
@@ -35,7 +36,7 @@ def log_change(folder: Path | None, change: Change) -> None:
 
 def read_changes(path: Path) -> list[Change]:
     """Rows of one time are one change."""
-    text = read_text(path, _MAX_BYTES)
+    text = read_text(path, _MAX_BYTES).replace("\xa0", " ")
     heading = next((line for line in text.split("\n") if _COLUMNS[0] in line.lower()), "")
     mark = max(",;\t|", key=heading.count)
     lines = csv.reader(io.StringIO(text), delimiter=mark, skipinitialspace=True)
@@ -49,7 +50,7 @@ def read_changes(path: Path) -> list[Change]:
     if (start := next(starts, None)) is None:
         raise InputError(f"{path} is not a table of changes; head its columns {','.join(_COLUMNS)}")
     names = [cell.lower() for cell in table[start][1]]
-    rows = [_row(names, cells, f"{path}, line {line}") for line, cells in table[start + 1 :]]
+    rows = [_row(names, cells, mark, f"{path}, line {line}") for line, cells in table[start + 1 :]]
     rows.sort(key=lambda row: row[0])
     return [
         Change(time_s, {option: value for _, option, value in group})
@@ -57,12 +58,17 @@ def read_changes(path: Path) -> list[Change]:
     ]
 
 
-def _row(names: list[str], cells: list[str], where: str) -> tuple[float, str, str]:
+def _row(names: list[str], cells: list[str], mark: str, where: str) -> tuple[float, str, str]:
     if any(cells[len(names) :]) or len(cells) <= max(map(names.index, _COLUMNS)):
         raise InputError(
             f"{where} has {len(cells)} cells, not {len(names)}; quote a value that holds a separator"
         )
     time, option, value = (cells[names.index(name)] for name in _COLUMNS)
+    # Spreadsheets that part cells with commas group thousands with them too.
+    if mark != ";" and re.fullmatch(r"[1-9][0-9]{0,2},[0-9]{3}", time):
+        raise InputError(
+            f"{where}: {time!r} is ambiguous; write {time.replace(',', '')} or {time.replace(',', '.')}"
+        )
     try:
         time_s = float(time.replace(",", "."))
     except ValueError:

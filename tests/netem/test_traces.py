@@ -116,3 +116,16 @@ def test_a_trace_is_read_again_only_when_it_changes(trace):
     assert parse_link(link).phases[0].capacity is spec.phases[0].capacity
     assert parse_link(explain(spec).understood) == spec
     assert parse_link(trace("10")) != spec
+
+
+def test_a_column_from_a_spreadsheet_or_numpy_is_a_trace(trace):
+    text = 'sep=;\n#TODO\n"0"\n1;;\n;;\n0.0\n1.000000000000000000e+00\n"1,00"\n'
+    assert parse_link("loss " + trace(text)).phases[0].loss.lost == bytes([0, 1, 0, 1, 1])
+    assert list(parse_link(trace('"5",\n7.0\n1.2E+03')).phases[0].capacity.times_ms) == [5, 7, 1200]
+
+
+@pytest.mark.parametrize("word", ["", "loss "])
+@pytest.mark.parametrize("cell", ["#N/A", "#DIV/0!", "#NAME?", "#ЗНАЧ!", "1.000", "1,0", "1.5e0", '""'])
+def test_a_cell_that_is_an_error_or_ambiguous_is_not_passed_over(trace, word, cell):
+    with pytest.raises(InputError, match="line 2"):
+        parse_link(word + trace(f"1\n{cell}"))
