@@ -75,7 +75,7 @@ def parse_percent(text: str) -> float:
     return round(number / 100, 15)  # So that it can be printed as a percentage and read back unchanged.
 
 
-def parse_size(text: str) -> int:
+def parse_bytes(text: str) -> int:
     """Bytes, in tc's units: `k` and `kb` are 1024."""
     number, unit = _split(text, "a size", "1500 or 64kb")
     if unit not in _BYTES or not (number * _BYTES[unit]).is_integer():

@@ -34,7 +34,7 @@ _overhead = partial(whole, -_MAX_OVERHEAD_BYTES, _MAX_OVERHEAD_BYTES)
 
 
 def _size(text: str) -> int:
-    size_bytes = units.parse_size(text)
+    size_bytes = units.parse_bytes(text)
     if not 0 < size_bytes <= UNLIMITED:
         raise InputError(f"{text!r} is not a size from 1 to {UNLIMITED} bytes")
     return size_bytes
