@@ -1,12 +1,12 @@
 """Parallel paths, which behave together as one link."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 
 from common.wire import control, media
 from common.wire.datagram import Service
 from netem.link import Link
-from netem.passage import Passage
+from netem.passage import Log, Passage
 from netem.spec import LinkSpec
 
 _REMEMBERED_FLOWS = 4096
@@ -20,7 +20,7 @@ class Paths:
         specs: Sequence[LinkSpec],
         seed: str,
         ip_udp_bytes: int,
-        log: Callable[[Passage], None],
+        log: Log,
         steered: bool = False,
     ) -> None:
         # The first path has the seed that it would have alone, so adding a path does not change its losses.

@@ -85,9 +85,8 @@ class Encoder:
         self._age = 0
         self.mse: float | None = None
         """Of the latest picture, on the 8-bit scale, if the rate may change."""
-        self._frame = av.VideoFrame(
-            settings.width, settings.height, PIXEL_FORMATS[settings.bits]
-        )  # x264 copies it.
+        # One frame serves every picture, as x264 copies it.
+        self._frame = av.VideoFrame(settings.width, settings.height, PIXEL_FORMATS[settings.bits])
         self._pixels = Image.from_frame(self._frame)
         self._context = self._open()
         headers = {h264.nal_type(nal): nal for nal in h264.split_nals(self._context.extradata or b"")}

@@ -8,7 +8,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from common.errors import InputError
+from common.limits import MAX_QP
 from common.textfile import read_text
+from stereolink.values import CODE_RATES
 
 FORMAT = 1
 LAYERS = ("I", "L", "R")
@@ -22,9 +24,9 @@ Brought = Literal[
 ]  # fmt: skip
 """A plan may come from anyone, so it cannot name a policy to load or a file to write."""
 
-_Qp = Annotated[int, Field(ge=0, le=51, strict=True)]
+_Qp = Annotated[int, Field(ge=0, le=MAX_QP, strict=True)]
 _Parity = Annotated[float, Field(ge=0, le=MAX_REPAIR)]
-_CodeRate = Annotated[int, Field(ge=9, le=24, strict=True)]
+_CodeRate = Annotated[int, Field(ge=min(CODE_RATES), le=max(CODE_RATES), strict=True)]
 
 
 class _Record(BaseModel):
