@@ -81,10 +81,26 @@ def test_a_mistake_in_python_is_an_input_error(tmp_path, options):
         play(tmp_path, **options)
 
 
-def test_help_loads_no_heavy_library():
-    command = [sys.executable, "-X", "importtime", "-m", "stereolink", "run", "--help"]
-    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True)
-    loaded = {line.split()[-1] for line in done.stderr.splitlines()}
-    assert "--loss-free" in done.stdout
+EVERY_HELP = """
+import sys
+from stereolink.cli import main, stereolink
+
+def ask(command, words):
+    assert main([*words, "--help"]) == 0
+    for name, inner in getattr(command, "commands", {}).items():
+        ask(inner, [*words, name])
+
+ask(stereolink, [])
+print(*sys.modules, file=sys.stderr)
+"""
+
+
+def test_no_help_loads_a_heavy_library():
+    done = subprocess.run(
+        [sys.executable, "-c", EVERY_HELP], cwd=ROOT, capture_output=True, text=True, check=True
+    )
+    loaded = set(done.stderr.split())
+    heavy = "aiohttp aiortc av cv2 dask jinja2 llvmlite matplotlib numba numpy raptorq rich scipy"
+    assert "Usage: stereolink plan raptor" in done.stdout and "--loss-free" in done.stdout
     assert "click" in loaded
-    assert not loaded & {"av", "numpy", "numba", "cv2", "rich"}
+    assert loaded.isdisjoint(heavy.split())
