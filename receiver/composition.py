@@ -54,7 +54,10 @@ class Composition:
         self._conceal = conceal
 
     def conceal(self, track: str, damage: Damage, peers: Mapping[str, ViewState]) -> None:
-        """`peers` are the instant's other tracks, as far as they have been decoded."""
+        """`peers` are the instant's other tracks, as far as they have been decoded.
+
+        A picture that is whole does not wait for them, and may still fail to decode.
+        """
         self._conceal(damage)
 
     def compose(self, shown: Shown) -> Iterator[Shown]:
@@ -77,11 +80,10 @@ class Scalable(Composition):
         residual = damage.view
         baseline.freeze(residual)
         if self._conceal is baseline.conceal or damage.key:
-            base_lost = peers[codings.track(codings.view_of(track), codings.BASE)].lost
-            rows, columns = residual.lost.shape
-            base_lost = np.repeat(np.repeat(base_lost, 2, axis=0), 2, axis=1)[:rows, :columns]
-            zero = Image.grey(residual.image.width, residual.image.height)
-            baseline.paste(residual.image, zero, residual.lost & ~base_lost)
+            area, (rows, columns) = residual.lost, residual.lost.shape
+            if (base := peers.get(codings.track(codings.view_of(track), codings.BASE))) is not None:
+                area = area & ~np.repeat(np.repeat(base.lost, 2, axis=0), 2, axis=1)[:rows, :columns]
+            baseline.paste(residual.image, Image.grey(residual.image.width, residual.image.height), area)
 
     def compose(self, shown: Shown) -> Iterator[Shown]:
         view = codings.view_of(shown.view)
@@ -111,7 +113,7 @@ class Descriptions(Composition):
         self._lost[track] = left = damage.view.lost
         view, number = codings.view_of(track), codings.DESCRIPTIONS.index(codings.layer_of(track))
         others = [codings.track(view, codings.DESCRIPTIONS[number ^ step]) for step in (1, 2, 3)]
-        losts = [peers[other].lost for other in others]
+        losts = [peers[other].lost if other in peers else ~self._nothing for other in others]
         rank = descriptions.ranks([self._damage[other] for other in others], losts)
         best = np.where(losts, 255, rank).argmin(axis=0)
         for index, other in enumerate(others):

@@ -1,5 +1,6 @@
 """What the receiver reports back: RFC 3550's figures for each SSRC, and best-effort loss on its own."""
 
+import math
 from dataclasses import dataclass
 
 from common.wire import control
@@ -10,6 +11,7 @@ from common.wire.media import CLOCK_HZ, MediaPacket, ssrc
 
 _MAX_BLOCKS = 31
 _RETOLD_S = 0.3
+_OUTAGE_S = 1.0
 
 
 def _signed(difference: int, bits: int) -> int:
@@ -24,6 +26,9 @@ class _Sequence:
     lowest: int
     highest: int
     received: int = 0
+    instant: int = -1
+    heard_s: float = -math.inf
+    """With `instant`: the latest of any packet."""
 
     @property
     def expected(self) -> int:
@@ -32,22 +37,25 @@ class _Sequence:
     def unwrap(self, number: int) -> int:
         return self.highest + _signed(number - self.highest, 16)
 
-    def count(self, number: int, received: bool = True) -> None:
+    def count(self, number: int, instant: int, now_s: float, received: bool = True) -> None:
         unwrapped = self.unwrap(number)
+        if unwrapped <= self.highest and instant > self.instant and now_s > self.heard_s + _OUTAGE_S:
+            unwrapped += 1 << 16  # An outage took more than half of the numbers, so a new packet looks old.
+        self.instant, self.heard_s = max(self.instant, instant), now_s
         self.lowest, self.highest = min(self.lowest, unwrapped), max(self.highest, unwrapped)
         self.received += received
 
 
 class _Reception:
     def __init__(self, first: int) -> None:
-        self._sequence = _Sequence(first, first)
+        self._sequence = _Sequence(first, first - 1)
         self._transit: int | None = None
         self._reported = 0, 0
         self.jitter = 0.0
 
     def count(self, packet: MediaPacket, now_s: float) -> None:
         """Section 6.4.1."""
-        self._sequence.count(packet.sequence)
+        self._sequence.count(packet.sequence, packet.label.instant, now_s)
         transit = round(now_s * CLOCK_HZ) - packet.timestamp
         if self._transit is not None:
             self.jitter += (abs(_signed(transit - self._transit, 32)) - self.jitter) / 16
@@ -90,7 +98,7 @@ class Feedback:
         if source not in self._receptions:
             self._receptions[source] = _Reception(packet.sequence)
         self._receptions[source].count(packet, now_s)
-        self.count_service(packet, received=True)
+        self.count_service(packet, now_s, received=True)
         if self._best_effort is not None and packet.label.service is Service.BEST_EFFORT:
             self._arrivals_s[self._best_effort.unwrap(packet.service_sequence)] = now_s
             if len(self._arrivals_s) > MAX_ARRIVALS:
@@ -114,12 +122,12 @@ class Feedback:
         numbers = range(max(first, newest + 1 - MAX_ARRIVALS), newest + 1)
         return newest, tuple(times_s[number] - epoch_s if number in times_s else None for number in numbers)
 
-    def count_service(self, packet: MediaPacket, received: bool) -> None:
+    def count_service(self, packet: MediaPacket, now_s: float, received: bool) -> None:
         """A packet that could not be decoded still shows that it was expected, even if no later one comes."""
         if packet.label.service is Service.BEST_EFFORT:
             if self._best_effort is None:
-                self._best_effort = _Sequence(packet.service_sequence, packet.service_sequence)
-            self._best_effort.count(packet.service_sequence, received)
+                self._best_effort = _Sequence(packet.service_sequence, packet.service_sequence - 1)
+            self._best_effort.count(packet.service_sequence, packet.label.instant, now_s, received)
 
     def report(self, now_s: float, acks: Acks | None = None) -> Datagram:
         stamp, heard_s = self._sender_report

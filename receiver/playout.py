@@ -12,7 +12,7 @@ from common.wire.media import MediaPacket, PictureLabel
 from receiver.assembly import Assembly
 from receiver.clock import SessionClock
 from receiver.history import horizon_instants
-from receiver.records import PictureWhole, Released
+from receiver.records import PictureWhole, Released, Shown, State
 from receiver.recovery import Recovery
 from receiver.sliding import SlidingRecovery
 from receiver.soundness import Soundness
@@ -48,7 +48,7 @@ class Playout:
         self._next = [(first_instant, 0)] * len(self._views)
         self._instants: dict[int, dict[tuple[int, int], Assembly]] = {}
         self._recovery = SlidingRecovery() if description.sliding else Recovery(description)
-        self._soundness = [Soundness(views) for views in self._views]
+        self._soundness = [Soundness(views, views * self.horizon) for views in self._views]
         self._skipped: set[int] = set()
         self._reordering_instants = math.ceil(REORDERING_S * description.fps)
         self._held_bytes = 0
@@ -73,6 +73,11 @@ class Playout:
     @property
     def needed(self) -> tuple[range, ...]:
         return self._recovery.needed() if isinstance(self._recovery, SlidingRecovery) else ()
+
+    def note_shown(self, shown: Shown) -> None:
+        if self._description.acks:
+            damaged = shown.state in (State.CONCEALED, State.PROPAGATED)
+            self._soundness[shown.released.stream].note_shown(shown.released.instant, damaged)
 
     def is_repeat(self, packet: MediaPacket) -> bool:
         label = packet.label
@@ -193,6 +198,7 @@ class Playout:
             self._recovery.forget(self.forgotten)
             for soundness in self._soundness:
                 soundness.forget(self.forgotten)
+            self._skipped.discard(self.forgotten)
             pictures = self._instants.pop(self.forgotten, {})
             self._held_bytes -= sum(assembly.held_bytes for assembly in pictures.values())
             self.forgotten += 1

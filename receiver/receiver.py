@@ -16,7 +16,7 @@ from common.wire.media import Form, MediaPacket
 from receiver.clock import SessionClock
 from receiver.decoding import Decoding
 from receiver.playout import Batch
-from receiver.records import PacketReceived, ReceiverRecord
+from receiver.records import PacketReceived, ReceiverRecord, Shown
 from receiver.session import Session
 
 _MAX_EARLY_PACKETS = 4096
@@ -69,6 +69,11 @@ class Receiver:
     def advance(self, now_s: float) -> tuple[list[Batch], list[Datagram]]:
         self._decode(now_s)
         return ([], []) if self.session is None else self.session.advance(now_s)
+
+    def note_shown(self, shown: Shown) -> None:
+        """What the player made of a released picture, which the reports must not contradict."""
+        assert self.session is not None
+        self.session.playout.note_shown(shown)
 
     def _drop(self, reason: Drop) -> bool:
         self.dropped[reason] += 1

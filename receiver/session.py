@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable
 
 from common import limits
+from common.errors import MalformedError
 from common.wire import media
 from common.wire.acks import ACKS_INTERVAL_S, Acks
 from common.wire.control import Announcement
@@ -64,6 +65,8 @@ class Session:
         return self._feedback.best_effort
 
     def hear(self, announcement: Announcement, now_s: float) -> bool:
+        if (announcement.epoch_s, announcement.description) != (self.latest.epoch_s, self.description):
+            raise MalformedError("an announcement that contradicts the session's first")
         if announcement.number in self._heard:
             return False
         self._heard.append(announcement.number)
@@ -89,7 +92,7 @@ class Session:
         """A turbo-coded packet, with its slice, or with None if noise has cost it."""
         packet, header, arrived_s = arrival
         if nal is None:
-            self._feedback.count_service(packet, received=False)
+            self._feedback.count_service(packet, arrived_s, received=False)
         else:
             self._take(packet._replace(payload=nal, form=Form.PLAIN), arrived_s, now_s)
         record = CodedPacketReceived(

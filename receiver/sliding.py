@@ -2,7 +2,6 @@
 
 from collections import deque
 
-from common.errors import MalformedError
 from common.fec import sliding as code
 from common.wire import acks, media, sliding
 from common.wire.blocks import Slice
@@ -20,14 +19,17 @@ class SlidingRecovery:
         self._decoder: code.Decoder | None = None
         self._ends: deque[tuple[int, int]] = deque()
         """Rising instants, each with a symbol number that no later instant's is below."""
+        self._instant = -1
+        """The latest that a packet has named."""
 
     def add(self, packet: MediaPacket) -> list[Slice]:
         assert packet.symbol is not None
-        if self._decoder is None:
-            self._decoder = code.Decoder(media.MAX_PAYLOAD_BYTES)
-            number = packet.symbol
+        if self._decoder is None or self._is_astray(packet, self._decoder.end):
+            self._decoder, number = code.Decoder(media.MAX_PAYLOAD_BYTES), packet.symbol
+            self._ends.clear()
         elif (number := sliding.unwrap(packet.symbol, self._decoder.end)) < 0:
-            raise MalformedError("a symbol from before the session")
+            return []  # The receiver joined just after the numbers wrapped.
+        self._instant = max(self._instant, packet.label.instant)
         if packet.kind is Kind.SOURCE:
             piece = Slice(packet.label, packet.index, packet.macroblocks, packet.payload)
             found = self._decoder.add_source(number, sliding.to_symbol(piece))
@@ -39,6 +41,12 @@ class SlidingRecovery:
                 window, media.block_key(packet.label), packet.index, packet.payload
             )
         return [*map(sliding.from_symbol, found.values())]
+
+    def _is_astray(self, packet: MediaPacket, end: int) -> bool:
+        """A new instant's numbers seem long past only after a false one, or an outage of half their range."""
+        assert packet.symbol is not None
+        behind = end - sliding.unwrap(packet.symbol, end)
+        return packet.label.instant > self._instant and behind >= code.HELD_SYMBOLS
 
     def forget(self, instant: int) -> None:
         while self._decoder is not None and self._ends and self._ends[0][0] <= instant:

@@ -20,6 +20,8 @@ ANNOUNCEMENT_INTERVAL_S = 1.0
 _LEAD_IN_ANNOUNCEMENTS = 3
 _CLOSING_ANNOUNCEMENTS = 3
 _CLOSING_INTERVAL_S = 0.02
+_NEW_RECEIVER_S = 2.0
+"""After so long without a fresh report, any is taken: a new receiver's numbers and clock may both be behind."""
 
 
 def announcements(last_capture_s: float) -> int:
@@ -113,12 +115,17 @@ class SendingEnd(ABC):
         except MalformedError:
             self.dropped += 1
             return
-        newer = self._echo is None or report.sent_s > self._echo.sent_s or report.number > self._last_report
-        if report.session != self._session or not newer:
+        if report.session != self._session or not self._is_fresh(report, now_s):
             self.dropped += 1
             return
         self._last_report, self._echo = report.number, Echo(report.sent_s, now_s)
         self._hear(report, now_s)
+
+    def _is_fresh(self, report: Report, now_s: float) -> bool:
+        echo = self._echo
+        if echo is None or report.sent_s > echo.sent_s or report.number > self._last_report:
+            return True
+        return now_s > echo.arrived_s + _NEW_RECEIVER_S and report.sent_s != echo.sent_s
 
     @abstractmethod
     def _hear(self, report: Report, now_s: float) -> None: ...

@@ -6,6 +6,7 @@ ones, with the rows and the coefficients of `rlc`, counted from the run's first 
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import takewhile
 
 import numpy as np
 
@@ -93,10 +94,10 @@ class _Equation:
 class Decoder:
     """Gauss-Jordan elimination over the symbols that are missing, one packet at a time."""
 
-    def __init__(self, row_bytes: int, first: int = 0) -> None:
-        """Symbols before `first` are never asked for."""
+    def __init__(self, row_bytes: int) -> None:
         self._row_bytes, self._symbols = row_bytes, Symbols(row_bytes)
-        self._first = first
+        self._first = 0
+        """Symbols before this one are no longer asked for."""
         self._unknown: dict[int, None] = {}
         """In rising order."""
         self._equations: dict[int, _Equation] = {}
@@ -108,7 +109,8 @@ class Decoder:
 
     def needed(self) -> Iterator[int]:
         """Newest first, the fewest symbols that would solve all that is missing."""
-        return (n for n in reversed(self._unknown) if n >= self._first and n not in self._equations)
+        wanted = takewhile(lambda number: number >= self._first, reversed(self._unknown))
+        return (number for number in wanted if number not in self._equations)
 
     def give_up(self, before: int) -> None:
         self._first = max(self._first, before)
@@ -133,7 +135,7 @@ class Decoder:
             raise MalformedError("a repair symbol of a size that it cannot have")
         self._extend(window.stop)
         unknown = [number for number in window if number in self._unknown]
-        if not unknown or window.start < self._symbols.start:
+        if not unknown or window.start <= self.end - HELD_SYMBOLS:
             return {}
         factors = _factors(window, key, index)
         total = self._symbols.combine(window, factors)

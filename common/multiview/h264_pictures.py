@@ -112,8 +112,6 @@ class Track:
             if below is None:
                 raise MalformedError("an empty picture with no layer below it")
             return below
-        if b"\x00\x00\x01" in picture.payload:  # It could bring an SPS, and with that any size.
-            raise MalformedError("a start code inside a picture")
         size = scaled_size(self._size, picture.scale)
         if self._decoder is None or picture.scale != self._scale:
             self._decoder, self._scale, self._latest = Decoder(parameter_sets(size)), picture.scale, []

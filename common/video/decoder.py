@@ -42,6 +42,8 @@ class Decoder:
         Images here are whole macroblocks in size. The result is the decoder's own reference frame: areas
         with no slice hold rubbish, and what the caller writes there is what later pictures predict from.
         """
+        for nal in slices:
+            h264.check_slice(nal)
         number = self.sequence.frame_number(slices[0])
         if h264.nal_type(slices[0]) == h264.KEY_SLICE:
             references = ()

@@ -27,6 +27,18 @@ def join_nals(nals: Iterable[bytes]) -> bytes:
     return _START_CODE + _START_CODE.join(nals)
 
 
+def check_single(nal: bytes) -> None:
+    """Behind a start code, bytes from the network could bring an SPS, and with that a picture of any size."""
+    if _START_CODE in nal:
+        raise MalformedError("a start code inside a NAL unit")
+
+
+def check_slice(nal: bytes) -> None:
+    check_single(nal)
+    if nal_type(nal) not in (SLICE, KEY_SLICE):
+        raise MalformedError("a NAL unit that is no slice")
+
+
 def macroblocks_across(pixels: int) -> int:
     return -(-pixels // MACROBLOCK)
 

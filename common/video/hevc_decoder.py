@@ -26,7 +26,7 @@ class HevcDecoder:
 
     def decode(self, slices: Sequence[bytes], references: Sequence[Image]) -> Image:
         """Decode a picture from all of its payloads. The result is the decoder's own reference frame."""
-        nal = fragments.join(slices)
+        h264.check_single(nal := fragments.join(slices))
         order, kept = self.sequence.place(nal)
         if kept:
             if not references:

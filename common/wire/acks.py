@@ -40,8 +40,9 @@ class Acks:
             for each in self.arrivals_s
         ]
         runs = [(run.start & 0xFFFFFF) << 8 | len(run) for run in self.needed]
+        sound = [min(instant + 1, 0xFFFFFFFF) for instant in self.sound]
         data = _HEAD.pack(self.time_s, self.wait_s, self.horizon_s, self.newest & 0xFFFF, *counts)
-        data += struct.pack(_tail(*counts), *runs, *(instant + 1 for instant in self.sound), *ages)
+        data += struct.pack(_tail(*counts), *runs, *sound, *ages)
         return data + bytes(-len(data) % 4)
 
     @classmethod

@@ -87,6 +87,10 @@ class Description(_Record):
         for stream, layout in zip(self.streams, self.layout, strict=True):
             if stream.tracks != layout.tracks:
                 raise ValueError("streams that contradict the coding")
+            for nal in (stream.vps, stream.sps, stream.pps):
+                h264.check_single(nal)
+            if stream.codec == "h264" and h264.nal_type(stream.pps) != h264.PPS:
+                raise ValueError("another NAL unit in place of the picture parameter set")
             shape = tuple(map(h264.macroblocks_across, layout.size))
             sequence = CODECS[stream.codec].sequence(stream)
             if (sequence.columns, sequence.rows) != shape or sequence.references != len(stream.tracks):

@@ -59,13 +59,17 @@ class Flight:
         while self.packets and self.packets[0].sent_s < before_s:
             self.packets.popleft()
 
+    def has_sent(self, acks: Acks) -> bool:
+        """Whether the newest packet that they tell of can be one of these."""
+        return not acks.arrivals_s or unwrap(acks.newest, self._next, 1 << 16) < self._next
+
     def hear(self, acks: Acks) -> tuple[list[Packet], list[Packet]]:
         """Those that are newly known to have arrived, and those that are now settled, each in order."""
         self.reordering_s *= math.exp(min(0.0, self._time_s - acks.time_s) / _REORDERING_MEMORY_S)
         self._time_s = acks.time_s
         newest = unwrap(acks.newest, self._next, 1 << 16)
         first = newest + 1 - len(acks.arrivals_s)
-        if not acks.arrivals_s or newest >= self._next:
+        if not acks.arrivals_s:
             return [], []
         while self.packets and self.packets[0].number < first:  # The reports that told of them were lost.
             self.packets.popleft()

@@ -14,6 +14,10 @@ _SILENCE_S = 0.3
 _MARGIN_S = 0.004
 _MOST_OVERDUE = 8
 _UNLIKELY = 0.005
+_MOST_EARLY_S, _MOST_LATE_S = 1.0, 10.0
+"""A report from the future is false, and a very late one tells of a link that is gone."""
+_FORGOTTEN_S = 30.0
+"""So long after it was due, a packet is taken to be in no queue."""
 
 
 class Outlook(NamedTuple):
@@ -46,8 +50,12 @@ class LinkModel:
     def round_trip_s(self) -> float:
         return (self.path.delay_s if self.path.known else self.return_s) + self.return_s
 
+    def believes(self, acks: Acks, now_s: float) -> bool:
+        return -_MOST_EARLY_S < now_s - acks.time_s < _MOST_LATE_S and self.flight.has_sent(acks)
+
     def hear(self, acks: Acks, now_s: float) -> None:
         self.acks, self.wait_s, self._heard_s, self.return_s = acks, acks.wait_s, now_s, now_s - acks.time_s
+        self.flight.forget(now_s - self.wait_s - _FORGOTTEN_S)
         arrived, settled = self.flight.hear(acks)
         for packet in sorted(arrived, key=lambda each: each.arrived_s or 0.0):
             self.path.add(packet, self.flight.reordering_s)

@@ -5,6 +5,8 @@ _MEMORY_LOSSES = 50
 _PRIOR_PACKETS = 6
 _PRIOR_LOSSES = 4
 _FLOOR = 1e-4
+_CEILING = 0.999
+"""Every burst ends, or its cost would be infinite."""
 
 
 class Losses:
@@ -24,7 +26,7 @@ class Losses:
     def goes_on(self) -> float:
         """The chance that a packet is lost after one that was lost. Without evidence, losses are independent."""
         packets, lost = self._after_loss
-        return (lost + _PRIOR_LOSSES * self.starts) / (packets + _PRIOR_LOSSES)
+        return min(_CEILING, (lost + _PRIOR_LOSSES * self.starts) / (packets + _PRIOR_LOSSES))
 
     @property
     def rate(self) -> float:

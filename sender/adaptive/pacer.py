@@ -20,6 +20,10 @@ class Pacer:
     def wakeup_s(self) -> float:
         return self._next_s if self._waiting else math.inf
 
+    @property
+    def backlog_s(self) -> float:
+        return sum(record.size_bytes for _, record in self._waiting) / self.bytes_per_s
+
     def add(self, packet: MediaPacket, record: Packet, now_s: float) -> None:
         if not self._waiting and now_s > self._next_s:
             self._next_s, self._train = now_s, self._train + 1

@@ -28,6 +28,10 @@ _PACE = 2.0
 """Packets leave at so many times the capacity."""
 _FIRST_GAIN, _MOST_GAIN, _GAIN_S, _MOST_ERROR = 1.08, 1.25, 2.0, 0.3
 _DEAF_WINDOW_S = 0.4
+_MOST_BACKLOG_S = 1.0
+"""Without reports no queue is known, but the pacer's own must still be bounded."""
+_MOST_WITHHELD_S = 10.0
+"""Then the smallest picture goes out, so that no belief about the link can silence the sender for good."""
 _UNDECIDED = Option(Service.BEST_EFFORT, 0, 0, 0, math.nan)
 
 
@@ -62,7 +66,7 @@ class AdaptiveSender(SendingEnd):
         self._repairing = Repairing(
             link, self._ledger, self._outbox, self._healing, policy, settings.without, log
         )
-        self._coding_s = self._asked_bytes = 0.0
+        self._coding_s = self._asked_bytes = self._sent_s = 0.0
         self._gain = _FIRST_GAIN
         """The encoders stay a little under the rate that they are given, which this makes up for."""
         self._last_s = math.inf
@@ -85,7 +89,9 @@ class AdaptiveSender(SendingEnd):
         slack_s = link.due_s(instant) - now_s - self._coding_s - outlook.delay_s
         left_s = ((description.instants or math.inf) - instant) * link.interval_s
         size_bytes = self._allowance.next_bytes(instant, left_s, slack_s, outlook)
-        if size_bytes is None:
+        if size_bytes is None and now_s > self._sent_s + _MOST_WITHHELD_S:
+            size_bytes = 0.0
+        if size_bytes is None or self._outbox.pacer.backlog_s > _MOST_BACKLOG_S:
             return None
         self._pace(outlook)
         key, streams = self._healing.needs_key(now_s), len(description.streams)
@@ -99,7 +105,7 @@ class AdaptiveSender(SendingEnd):
 
     def send(self, coded: CodedInstant, now_s: float, times: StageTimes) -> list[Datagram]:
         now_s -= self.epoch_s
-        self.instants = coded.instant + 1
+        self.instants, self._sent_s = coded.instant + 1, now_s
         self._learn(coded, times)
         if coded.key:
             self._healing.key_s, self._healing.needed = now_s, []
@@ -134,10 +140,12 @@ class AdaptiveSender(SendingEnd):
         return datagrams + announced
 
     def _hear(self, report: Report, now_s: float) -> None:
-        acks = report.acks
-        if acks is not None and len(acks.sound) == len(self.description.streams) and self._closing is None:
-            self._link.hear(acks, now_s - self.epoch_s)
-            self._healing.hear(acks, now_s - self.epoch_s)
+        acks, now_s = report.acks, now_s - self.epoch_s
+        if acks is None or len(acks.sound) != len(self.description.streams) or self._closing is not None:
+            return
+        if self._link.believes(acks, now_s):
+            self._link.hear(acks, now_s)
+            self._healing.hear(acks, now_s)
 
     def _pace(self, outlook: Outlook) -> None:
         allowed = self._allowance.bytes_per_s

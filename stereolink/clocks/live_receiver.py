@@ -3,8 +3,12 @@
 import asyncio
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 from time import monotonic
 
+import numpy as np
+
+from common.video.image import Image
 from receiver.concealment import METHODS
 from receiver.player import Player
 from receiver.playout import Batch
@@ -51,6 +55,7 @@ class LiveReceiver:
         self._batches: asyncio.Queue[tuple[Batch, float] | None] = asyncio.Queue(_QUEUED_BATCHES)
         self._shown: asyncio.Queue[_Timed | None] = asyncio.Queue(_QUEUED_IMAGES)
         self._sender: Address | None = None
+        self._frozen: dict[str, Image] = {}
 
     async def run(self, done: Callable[[], bool]) -> None:
         while self._receiver.session is None and not done():
@@ -88,6 +93,8 @@ class LiveReceiver:
                 if (item := await self._batches.get()) is not None:
                     batch, woken_s = item
                     unconfirmed += (played := await decoder.do(self._play, player, batch))
+                    for shown, _ in played:
+                        self._receiver.note_shown(shown)
                     waited = session.description.acks and any(
                         shown.state is State.PROPAGATED for shown, _ in played
                     )
@@ -100,7 +107,18 @@ class LiveReceiver:
         await self._shown.put(None)
 
     def _play(self, player: Player, batch: Batch) -> list[_Timed]:
-        return [(shown, self._receiver.clock.session_s(monotonic())) for shown in player.play(batch)]
+        clock = self._receiver.clock
+        return [(self._shared(shown), clock.session_s(monotonic())) for shown in player.play(batch)]
+
+    def _shared(self, shown: Shown) -> Shown:
+        """Through an outage all pictures wait unconfirmed, so those that are alike must share their memory."""
+        if shown.fresh:
+            return shown
+        frozen = self._frozen.get(shown.view)
+        if frozen is not None and all(map(np.array_equal, frozen.planes, shown.image.planes)):
+            return replace(shown, image=frozen)
+        self._frozen[shown.view] = shown.image
+        return shown
 
     async def _view(self, session: Session) -> None:
         with Worker("score") as scorer:

@@ -65,6 +65,7 @@ def drive(
         for batch in batches:
             if batch[0].instant < sender.instants:  # The receiver may not have heard of the end yet.
                 for shown in player.play(batch):
+                    receiver.note_shown(shown)
                     journal.note(viewer.view(shown, now_s))
         for datagram in reports:
             back.send(datagram.data, datagram.service, now_s)

@@ -15,6 +15,8 @@ def multicast_sections(path: Path, summary: dict[str, Any]) -> list[Section]:
     opening += [Text(f"{name}: {fact}.") for name, fact in plan_facts(summary)]
     if not summary.get("instants"):
         return [Section("", [*opening, Text("No instant was scored.", "warning")])]
+    if not summary["complete"]:
+        opening.append(Text(f"The run was cut short. It covers {summary['instants']} instants.", "warning"))
     opening.append(
         Table(CLASS_COLUMNS, class_rows(summary), "PSNR of the MSE, weighted by popularity and mix.")
     )

@@ -55,6 +55,8 @@ class Tally:
         self._views: dict[str, _Quality] = {}
         self._freezes: dict[str, Freezes] = {}
         self._delay, self._complete = Distribution(), Distribution()
+        self._whole_delay = Distribution()
+        """In whole milliseconds, of which there are few to sort."""
         self._bytes: Counter[str] = Counter()
         self._fates: Counter[str | None] = Counter()
         self._layers: dict[str, Counter[str]] = {}
@@ -88,6 +90,7 @@ class Tally:
             if row.view != SYNTHESIZED:  # It is made of pictures that count already.
                 self.states[row.state] += 1
                 self._delay.add(row.delay_ms)
+                self._whole_delay.add(None if row.delay_ms is None else round(row.delay_ms))
                 self.overdue += (row.delay_ms or 0) > self.deadline_ms
                 (self.depth if row.view == DEPTH else self._quality).add(row)
             if row.view not in self._freezes:
@@ -126,6 +129,10 @@ class Tally:
     def brief(self) -> dict[str, Any]:
         """The figures that cost little to work out, however long the run has been."""
         return self.figures(percentiles=False)
+
+    def status(self) -> dict[str, Any]:
+        """For the status line, which is made on the event loop: exact percentiles would stall a long run."""
+        return self.brief() | {"delay_ms": self._whole_delay.percentiles()}
 
     def figures(self, percentiles: bool = True) -> dict[str, Any]:
         """What the roles that are present cannot know is None."""

@@ -44,7 +44,7 @@ class Conduct:
             self.observer.say(note)
 
     def progress(self) -> None:
-        self.observer.progress(self.journal.tally.figures)
+        self.observer.progress(self.journal.tally.status)
 
     async def keep_books(self, settle: Callable[[], None], done: Callable[[], bool]) -> None:
         while not done():

@@ -6,6 +6,7 @@ from contextlib import closing
 from dataclasses import dataclass
 from itertools import cycle, islice
 from pathlib import Path
+from time import monotonic
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,7 @@ from stereolink.values import parse_size
 
 _STILL_INSTANTS = 150
 _MAX_CODED_BYTES = 2 << 30
+_SAVE_INTERVAL_S = 1.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -78,8 +80,12 @@ def multicast(config: Config, observer: Observer) -> Result:
                 *(config, clients, prepared.plan.allocation.windows, prepared.blocks, stop, tables.write),
                 lambda done: observer.count(done, total, "instants sent"),
             )
+            save_s = monotonic()
             for _ in _score(prepared, sent, deliveries, quality, tables, path, stop):
                 observer.count(quality.instants, sent, "instants scored")
+                if monotonic() >= save_s:  # So that a run which is killed has figures for its report.
+                    folder.write_summary(path, summary | _closing(prepared, sent, deliveries, quality, None))
+                    save_s = monotonic() + _SAVE_INTERVAL_S
         ending = Ending.FINISHED if quality.instants == total and not stop.insisted else Ending.INTERRUPTED
         summary |= _closing(prepared, sent, deliveries, quality, ending)
         folder.write_summary(path, summary)
@@ -180,12 +186,12 @@ def _opening(prepared: _Multicast, notes: list[str]) -> dict[str, Any]:
 
 
 def _closing(
-    prepared: _Multicast, sent: int, deliveries: Sequence[Delivery], quality: Quality, ending: Ending
+    prepared: _Multicast, sent: int, deliveries: Sequence[Delivery], quality: Quality, ending: Ending | None
 ) -> dict[str, Any]:
     duration_s = float(sent / classes.fps_of(prepared.config))
     return {
         "complete": ending is Ending.FINISHED,
-        "ending": ending.value,
+        "ending": ending and ending.value,
         "instants": quality.instants,
         "duration_s": duration_s,
         **quality.overall(),

@@ -11,7 +11,7 @@ from common.fec import rlc, sliding, turbo
 from common.fec.block_codes import BLOCK_CODES
 from common.sources import SourceOptions, open_source
 from common.wire.datagram import Kind
-from receiver.receiver import Receiver
+from receiver.receiver import Drop, Receiver
 from receiver.records import PacketReceived, ReceiverRecord
 from receiver.session import Session
 from stereolink.clocks import real
@@ -31,9 +31,12 @@ from stereolink.sessions.sourcing import depth_options
 from stereolink.sessions.viewing import Viewer
 from stereolink.steering.controls import Controls
 from stereolink.steering.monitor import Monitor
+from stereolink.values import parse_size
 
 _STRAGGLERS_S = 0.5
 """How long to wait after the end for packets that jitter has held back."""
+_OVERRUN_S = 60.0
+"""How much further than `--timeout` the playout may run past the last instant that is known to exist."""
 
 
 def receive(config: Config, observer: Observer) -> Result:
@@ -62,6 +65,8 @@ def _reference_options(config: Config) -> SourceOptions | None:
     if config.reference is None:
         if config.calibration is not None:
             raise InputError("--calibration rectifies the reference; give --reference too")
+        if config.input_size is not None or config.input_format is not None:
+            raise InputError("--input-size and --input-format describe the reference; give --reference too")
         if config.right is not None or config.layout is not None or config.depth is not None:
             raise InputError("--right, --layout and --depth describe the reference; give --reference too")
         return None
@@ -70,7 +75,12 @@ def _reference_options(config: Config) -> SourceOptions | None:
     options = SourceOptions(
         config.reference, config.right, config.layout, fps=Fraction(1), size=size, depth=depth_options(config)
     )
-    options = replace(options, calibration=config.calibration)
+    options = replace(
+        options,
+        calibration=config.calibration,
+        input_size=None if config.input_size is None else parse_size(config.input_size),
+        input_format=config.input_format,
+    )
     # So will the range of depths.
     trial = replace(options.depth, range_mm=(1.0, 2.0)) if config.depth else options.depth
     next(open_source(replace(options, depth=trial)).read())
@@ -111,6 +121,11 @@ class _Receiving:
             self._conduct.tell(
                 f"The sender was silent for {self._config.timeout} without having said that it ended."
             )
+            if self._receiver.dropped[Drop.FOREIGN]:
+                self._conduct.tell(
+                    "Packets of another session came, as from a sender that has restarted. A run follows one "
+                    "session; start receive again for the next."
+                )
         if self._reference is None:
             self._conduct.tell("Pictures were not scored; give --reference for PSNR and SSIM.")
 
@@ -153,9 +168,12 @@ class _Receiving:
         followed, heard_s = self._receiver.session, self._live.heard_s
         if followed is not None and heard_s is not None and self._conduct.ending is None:
             silent_s = monotonic() - heard_s
+            # A sender that only announces itself is silent too, and pictures pile up while they wait for it.
+            overrun_s = followed.description.capture_s(self._receiver.released - followed.known_instants - 1)
+            silent = silent_s > self._timeout_s or overrun_s > self._timeout_s + _OVERRUN_S
             if followed.finished and silent_s > _STRAGGLERS_S:
                 self._conduct.ending = Ending.FINISHED
-            elif silent_s > self._timeout_s and self._receiver.released >= followed.known_instants:
+            elif silent and self._receiver.released >= followed.known_instants:
                 whole = followed.known_instants == followed.description.instants
                 self._conduct.ending = Ending.FINISHED if whole else Ending.SENDER_SILENT
         return self._conduct.stop.requested or self._conduct.ending is not None
