@@ -1,0 +1,158 @@
+"""Whatever comes from the network, both ends keep running, within their bounds, and heal once it is true again."""
+
+import os
+import random
+from contextlib import suppress
+from dataclasses import replace
+
+import pytest
+
+from common.errors import MalformedError
+from common.multiview.h264_pictures import parameter_sets
+from common.video import h264
+from common.wire import control, media
+from common.wire.control import SenderInfo
+from common.wire.datagram import Kind
+from common.wire.description import Description
+from receiver.receiver import Drop, Receiver
+from tests.bench import clip
+from tests.faults import Mangler, damaged
+from tests.loop import DELAY_S, Loop, perfect
+
+SEEDS = range(int(os.environ.get("STEREOLINK_FAULT_SEEDS", "2")))
+EQUAL = {"policy": "equal", "coding": "joint", "gop": 6, "slice_bytes": 100}
+ADAPTIVE = {"policy": "adaptive", "bitrate": "200k"}
+SESSIONS = {
+    "none": EQUAL,
+    "rlc": EQUAL | {"fec": "rlc", "overhead": 1},
+    "rlc blocks": EQUAL | {"fec": "rlc", "overhead": 1, "block": 3},
+    "raptor blocks": EQUAL | {"fec": "raptor", "overhead": 1, "block": 3},
+    "rcpt": EQUAL | {"fec": "rcpt", "channel": "rayleigh 10db coherence 2000"},
+    "window": EQUAL | {"fec": "rlc", "overhead": 1, "window": 4},
+    "scalable": EQUAL | {"fec": "rlc", "coding": "scalable"},
+    "mdc": EQUAL | {"coding": "mdc", "roi": "none"},
+    "hevc": EQUAL | {"fec": "rlc", "coding": "separate", "codec": "hevc", "size": "64x64"},
+    "depth": EQUAL | {"fec": "rlc", "coding": "separate", "depth": "scene"},
+    "adaptive": ADAPTIVE,
+}
+
+
+def mangling(seed, share=0.3, only=lambda data: True):
+    generator = random.Random(seed)
+    mangle = Mangler(generator, share)
+
+    def path(data, now_s):
+        if not only(data):
+            return perfect(data, now_s)
+        return [(DELAY_S + generator.choice((0, 0, 0, 0.05, 0.4)), each) for each in mangle(data)]
+
+    return path
+
+
+@pytest.mark.parametrize("name", SESSIONS)
+def test_false_media_leaves_the_receiver_running_and_it_heals(name):
+    if "raptor" in name:
+        pytest.importorskip("raptorq")
+    for seed in SEEDS:
+        loop = Loop(**SESSIONS[name]).run(1.5, mangling(seed, only=media.is_media))
+        assert loop.receiver.dropped[Drop.DAMAGED]
+        # A false packet may spoil a picture up to 5 s ahead.
+        assert any(loop.run(1).lately_intact() for _ in range(10)), seed
+
+
+@pytest.mark.parametrize("name", ["rlc", "adaptive"])
+def test_false_announcements_leave_the_receiver_running(name):
+    for seed in SEEDS:
+        generator = random.Random(seed)
+
+        def forward(data, now_s, generator=generator):
+            false = [] if media.is_media(data) else [damaged(data, generator) for _ in range(20)]
+            return [(DELAY_S, each) for each in (data, *false)]
+
+        loop = Loop(**SESSIONS[name]).run(1.3, forward)
+        assert loop.receiver.session.description == loop.sender.description
+
+
+@pytest.mark.parametrize("name", ["hevc", "depth", "adaptive"])
+def test_a_false_first_announcement_is_refused_or_followed(name):
+    sent = []
+    Loop(**SESSIONS[name]).run(0.4, lambda data, now_s: sent.append(data) or [])
+    for seed in range(50 * len(SEEDS)):
+        receiver = Receiver(clock_id=1, log=id, redecode=True)
+        receiver.receive(damaged(sent[0], random.Random(seed)), 0.0)
+        for data in sent:
+            receiver.receive(data, 0.1)
+        batches, reports = receiver.advance(0.2)
+        assert len(batches) <= 1100 and len(reports) <= 1
+
+
+@pytest.mark.parametrize(
+    "options", [{"fec": "rlc", "coding": "joint", "loss_free": 0.2}, ADAPTIVE], ids=["lagrangian", "adaptive"]
+)
+def test_false_reports_leave_the_sender_running_and_it_heals(options):
+    for seed in SEEDS:
+        generator = random.Random(seed)
+
+        def lossy(data, now_s, generator=generator):
+            return perfect(data, now_s) * (generator.random() > 0.1)
+
+        loop = Loop(**options).run(3, lossy, mangling(seed, share=0.6))
+        assert any(loop.run(1).lately_intact() for _ in range(6)), seed
+
+
+@pytest.mark.parametrize("apart", [False, True])
+def test_a_slice_cannot_bring_parameter_sets_of_its_own(apart):
+    """FFmpeg would make room for a picture of any size that they named."""
+    source, huge = clip("separate"), parameter_sets((16000, 16000))
+    (key, *_), decoder = source.coded[0].pictures[0].slices, source.description.streams[0].decoder()
+    nals = [key, huge.sps, huge.pps, key]
+    with pytest.raises(MalformedError, match="NAL unit"):
+        decoder.decode(nals if apart else [h264.join_nals(nals)[3:]], [])
+
+
+@pytest.mark.parametrize("field", ["sps", "pps"])
+def test_a_description_cannot_hide_a_second_sequence_parameter_set(field):
+    description, huge = clip().description, parameter_sets((16000, 16000)).sps
+    (stream,) = description.streams
+    for hidden in (h264.join_nals([getattr(stream, field), huge])[3:], huge):
+        false = description.model_copy(update={"streams": (stream.model_copy(update={field: hidden}),)})
+        with pytest.raises(MalformedError):
+            Description.parse(false.pack())
+
+
+def test_a_later_announcement_cannot_move_the_sessions_start():
+    def forward(data, now_s):
+        with suppress(MalformedError):
+            if (true := control.parse_announcement(data)).number == 2:
+                data = replace(true, epoch_s=-1e9).pack(SenderInfo(0, 0, 0))
+        return perfect(data, now_s)
+
+    assert Loop(**EQUAL).run(1.2, forward).lately_intact()
+
+
+@pytest.mark.parametrize(("name", "stream"), [("mdc", 0), ("scalable", 1), ("adaptive", 0)])
+def test_a_whole_picture_that_does_not_decode_is_concealed_and_healed(name, stream):
+    """It comes before the other streams' pictures of its instant, and so cannot borrow from them."""
+
+    def forward(data, now_s):
+        if media.is_media(data) and (packet := media.parse(data)).label.instant == 6:
+            if packet.label.stream != stream:
+                return [(3 * DELAY_S, data)]
+            data = packet._replace(payload=b"no slice").pack()
+        return perfect(data, now_s)
+
+    loop = Loop(**SESSIONS[name]).run(1, forward)
+    assert loop.states[6]["left"] == "concealed"
+    assert any(loop.run(1).lately_intact() for _ in range(4))
+
+
+def test_a_false_symbol_number_does_not_end_recovery():
+    def forward(data, now_s):
+        if media.is_media(data) and (packet := media.parse(data)).kind is Kind.SOURCE:
+            if packet.label.instant == 3:
+                data = packet._replace(symbol=packet.symbol + 2**22).pack()
+            elif packet.id[1:] == (20, 0, 0, 0):
+                return []
+        return perfect(data, now_s)
+
+    assert Loop(**SESSIONS["window"]).run(1.5, forward).states[20]["left"] == "recovered"

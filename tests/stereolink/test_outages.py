@@ -1,0 +1,121 @@
+"""Outages, receivers that come and go, late reports, and numbers that wrap."""
+
+import random
+from collections import Counter
+from dataclasses import replace
+
+import pytest
+
+from common.wire import control, media, sliding
+from receiver.feedback import Feedback
+from receiver.receiver import Drop
+from receiver.soundness import Soundness
+from sender.codes.sliding import Window
+from sender.records import InstantClosed
+from tests.bench import SESSION, clip, play
+from tests.loop import FPS, Loop, dead, perfect
+from tests.stereolink import harness
+
+ADAPTIVE = {"policy": "adaptive", "bitrate": "200k"}
+WINDOW = {"policy": "equal", "coding": "joint", "fec": "rlc", "window": 4, "overhead": 1}
+both = pytest.mark.parametrize("options", [WINDOW, ADAPTIVE], ids=["window", "adaptive"])
+
+
+def lossy(share):
+    generator = random.Random(0)
+    return lambda data, now_s: perfect(data, now_s) * (generator.random() > share)
+
+
+@both
+@pytest.mark.parametrize(("forward", "back"), [(dead, perfect), (dead, dead)])
+def test_a_session_recovers_from_total_loss(options, forward, back):
+    """For longer than a label can count skipped instants."""
+    loop = Loop(**options).run(1).run(12, forward, back)
+    assert not loop.lately_intact()
+    assert loop.run(2).lately_intact()
+
+
+def test_an_endless_stall_leaves_no_instant_open_for_good():
+    loop, records = Loop(**ADAPTIVE).run(1), []
+    loop.log = records.append
+    loop.run(25, dead)
+    assert max(each.instant for each in records if isinstance(each, InstantClosed)) > 10 * FPS
+
+
+def test_a_sender_that_goes_deaf_on_a_slow_link_does_not_queue_without_bound():
+    loop = Loop(**ADAPTIVE).run(1).run(1, back=dead)
+    loop.sender._allowance.bytes_per_s = 500
+    loop.run(10, back=dead)
+    assert loop.sender._outbox.pacer.backlog_s < 2
+
+
+@both
+@pytest.mark.parametrize("offset_s", [0.0, -5000.0])
+def test_a_receiver_that_takes_anothers_place_is_heard(options, offset_s):
+    """On another host, its clock as well as its reports' numbers may be behind."""
+    loop = Loop(**options).run(5)
+    loop.new_receiver(offset_s)
+    dropped = loop.run(3).sender.dropped
+    assert loop.run(1).lately_intact() and loop.sender.dropped == dropped
+
+
+@pytest.mark.parametrize("late_s", [0.5, 3, 11])
+def test_very_late_reports_do_not_stop_the_adaptive_sender(late_s):
+    loop = Loop(**ADAPTIVE).run(late_s + 2, back=lambda data, now_s: [(late_s, data)])
+    assert loop.lately_intact(1)
+
+
+def test_acknowledgements_of_packets_that_were_never_sent_count_as_silence():
+    def back(data, now_s):
+        report = control.parse_report(data)
+        return perfect(replace(report, acks=replace(report.acks, newest=20_000)).pack([]), now_s)
+
+    assert Loop(**ADAPTIVE).run(3, back=back).lately_intact()
+
+
+def test_a_link_that_is_expected_to_lose_everything_can_be_priced():
+    assert Loop(**ADAPTIVE, expect_loss=1).run(1, back=dead).sender.instants
+
+
+@both
+@pytest.mark.parametrize("join_s", [0, 1.2])
+def test_repair_works_across_the_wrap_of_symbol_numbers(options, join_s, monkeypatch):
+    begin = Window.__init__
+
+    def near_the_wrap(window):
+        begin(window)
+        window.symbols.extend(sliding.NUMBERS - 60)
+
+    monkeypatch.setattr(Window, "__init__", near_the_wrap)
+    loop = Loop(**options).run(join_s)
+    loop.new_receiver()
+    loop.run(4, lossy(0.1))
+    states = Counter(state for n, views in loop.states.items() if n > 60 for state in views.values())
+    assert states["recovered"] > states["concealed"] and not loop.receiver.dropped[Drop.DAMAGED]
+
+
+def test_an_outage_of_over_half_the_sequence_numbers_is_counted_as_loss():
+    packet = media.parse(next(each.data for each in play(clip()).packets if media.is_media(each.data)))
+    feedback = Feedback(SESSION, from_start=True)
+    for number, time_s in ((0, 0), (40_000, 100), (40_001, 100)):
+        label = packet.label._replace(instant=FPS * time_s)
+        feedback.count(packet._replace(label=label, service_sequence=number), time_s)
+    assert feedback.best_effort == (40_002, 3)
+    assert feedback.arrivals(0, 100)[0] == 40_001
+
+
+def test_pictures_that_hang_on_a_forgotten_one_are_not_kept():
+    soundness = Soundness(1, 0)
+    for instant in range(300, 1300):
+        soundness.forget(instant - 125)
+        soundness.add(media.PictureLabel(instant, 0, 0, False, 255, 1, media.Service.BEST_EFFORT))
+    assert not soundness._following
+
+
+def test_a_multicast_recovers_from_total_loss(tmp_path):
+    link = "rate 300kbit; at 0.2s: rate 300kbit loss 100%; at 0.6s: rate 300kbit"
+    run = harness.command(
+        f"multicast --size 64x48 --frames 30 --loop --clock virtual --class '{link}' --no-report", tmp_path
+    )
+    symbols = run.column("blocks", "symbols")
+    assert symbols[0] == symbols[-1] > min(symbols) == 0
