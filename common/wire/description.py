@@ -29,10 +29,6 @@ class StreamDescription(_Record):
     def decoder(self) -> PictureDecoder:
         return CODECS[self.codec].decoder(self)
 
-    @property
-    def parameters(self) -> h264.ParameterSets:
-        return h264.ParameterSets(self.sps, self.pps)
-
 
 class Description(_Record):
     width: Annotated[int, Field(ge=limits.MIN_SIDE, le=limits.MAX_WIDTH, multiple_of=2)]

@@ -25,7 +25,7 @@ def first_stream(coded_clip):
 
 
 def decode_all(stream, pictures, latest=None):
-    decoder = Decoder(stream.parameters)
+    decoder = Decoder(h264.ParameterSets(stream.sps, stream.pps))
     latest = latest or [decoder.grey()] * len(stream.tracks)
     for picture, coded in pictures:
         image = decoder.decode(picture.slices, references(latest, picture.position, coded.key))
@@ -58,7 +58,7 @@ def test_later_pictures_predict_from_what_is_written_into_lost_slices(coding, si
     slices = pictures[damaged][0].slices
     assert len(slices) >= 3
     for lost, restore in itertools.product([0, 1, len(slices) - 1], [True, False]):
-        decoder = Decoder(stream.parameters)
+        decoder = Decoder(h264.ParameterSets(stream.sps, stream.pps))
         latest = [decoder.grey()] * len(stream.tracks)
         for number, (picture, coded) in enumerate(pictures[: damaged + 3]):
             kept = [nal for n, nal in enumerate(picture.slices) if (number, n) != (damaged, lost)]
@@ -73,7 +73,7 @@ def test_the_decoder_carries_on_after_a_picture_that_does_not_decode():
     source = clip("separate")
     stream, pictures = source.description.streams[0], first_stream(source)
     clean = list(decode_all(stream, pictures))
-    decoder = Decoder(stream.parameters)
+    decoder = Decoder(h264.ParameterSets(stream.sps, stream.pps))
     with pytest.raises(MalformedError):
         decoder.decode(pictures[1][0].slices, [])
     with pytest.raises(MalformedError):
