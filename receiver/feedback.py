@@ -8,15 +8,11 @@ from common.wire.acks import MAX_ARRIVALS, Acks
 from common.wire.control import Announcement, Report, ReportBlock
 from common.wire.datagram import Datagram, Kind, Service
 from common.wire.media import CLOCK_HZ, MediaPacket, ssrc
+from common.wire.wrapping import unwrap
 
 _MAX_BLOCKS = 31
 _RETOLD_S = 0.3
 _OUTAGE_S = 1.0
-
-
-def _signed(difference: int, bits: int) -> int:
-    half = 1 << bits - 1
-    return (difference + half) % (2 * half) - half
 
 
 @dataclass(slots=True)
@@ -35,7 +31,7 @@ class _Sequence:
         return self.highest - self.lowest + 1
 
     def unwrap(self, number: int) -> int:
-        return self.highest + _signed(number - self.highest, 16)
+        return unwrap(number, self.highest, 1 << 16)
 
     def count(self, number: int, instant: int, now_s: float, received: bool = True) -> None:
         unwrapped = self.unwrap(number)
@@ -58,7 +54,7 @@ class _Reception:
         self._sequence.count(packet.sequence, packet.label.instant, now_s)
         transit = round(now_s * CLOCK_HZ) - packet.timestamp
         if self._transit is not None:
-            self.jitter += (abs(_signed(transit - self._transit, 32)) - self.jitter) / 16
+            self.jitter += (abs(unwrap(transit - self._transit, 0, 1 << 32)) - self.jitter) / 16
         self._transit = transit
 
     def block(self, source: int, last_report: int, since_report: int) -> ReportBlock:

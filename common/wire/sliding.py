@@ -3,7 +3,7 @@
 import struct
 
 from common.errors import MalformedError
-from common.wire import media
+from common.wire import media, wrapping
 from common.wire.blocks import Slice
 from common.wire.datagram import Service
 from common.wire.media import PictureLabel
@@ -34,5 +34,5 @@ def from_symbol(symbol: bytes) -> Slice:
     return Slice(label, index, macroblocks, symbol[PREFIX_BYTES:])
 
 
-def unwrap(number: int, near: int, period: int = NUMBERS) -> int:
-    return near + (number - near + period // 2) % period - period // 2
+def unwrap(number: int, near: int) -> int:
+    return wrapping.unwrap(number, near, NUMBERS)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 from common.wire.acks import Acks
-from common.wire.sliding import unwrap
+from common.wire.wrapping import unwrap
 
 _MAX_PACKETS = 8192
 _REMEMBERED_LOSSES = 64
