@@ -41,6 +41,7 @@ class Exemption:
 NOT_RUN = (
     Exemption(r"stereolink .*/dev/video", "needs a camera", "tests/stereolink/test_cameras.py"),
     Exemption(r"stereolink .*rtsp://", "names another host", "tests/stereolink/test_cameras.py"),
+    Exemption(r"stereolink .*spatial\.mov", "needs an MV-HEVC encoder", "tests/common/test_source_marks.py"),
     Exemption(r"(socat|iperf3) ", "the example needs socat", "tests/stereolink/test_relay_tools.py"),
     Exemption(
         r"(\S*/)?(python3? -m )?(pip|venv) |\. \S+/activate\b",
@@ -50,11 +51,14 @@ NOT_RUN = (
     Exemption(r"scripts/demo", "installs; the run that it starts is in `EXTRA`", "scripts/check_manual.py"),
     Exemption(r"scripts/test", "is the test suite", ".ci/run"),
     Exemption(
-        r"python -m scripts\.(measure|bench|find)_",
+        r"python -m scripts\.(measure|bench)_",
         "takes minutes, on an idle machine and with real clips",
         "docs/measurements.md",
     ),
-    Exemption(r"python -m scripts\.check_", "is a long check itself", "docs/architecture.md"),
+    Exemption(
+        r"python -m scripts\.find_puncturing", "is a long search", "tests/common/fec/test_turbo_rates.py"
+    ),
+    Exemption(r"python -m scripts\.check_", "is a long check itself", "scripts"),
 )
 
 EXTRA = {"README.md": Command(("stereolink", "run", "--config", str(manual.ROOT / "scripts" / "demo.toml")))}
@@ -71,7 +75,8 @@ _SHRINKING = {  # The first that matches is added to the command. A later flag r
     r"stereolink multicast": "--size 64x48 --frames 2",
     r"stereolink reproduce lagrangian": "--quick --workers 1 --size 64x48 --frames 24",
     r"stereolink reproduce multicast": "--quick --workers 1 --size 48x32",
-    r"stereolink reproduce": "--quick --workers 1 --size 64x64 --frames 4",
+    r"stereolink reproduce raptor-uep": "--quick --workers 1 --size 64x48",
+    r"stereolink reproduce": "--quick --workers 1 --size 64x64 --frames 4 --force",
     r"stereolink ber": "--frames 200",
     r"curl": "--fail --silent --show-error --noproxy 127.0.0.1",
     r"ffplay": "-localaddr 127.0.0.1",

@@ -15,6 +15,8 @@ INSTANTS = 30
 _PACKED = "-i left.mkv -i right.mkv -filter_complex hstack"
 _CONVERSIONS = {
     "clip.mp4": "-i left.mkv",
+    "left.yuv": "-i left.mkv -s 1024x768 -frames:v 2",
+    "right.yuv": "-i right.mkv -s 1024x768 -frames:v 2",
     "street.mp4": _PACKED,
     "stereo.webm": f"{_PACKED} -c:v libvpx -metadata:s:v stereo_mode=left_right",
     "kitti/left/%03d.png": "-i left.mkv",
