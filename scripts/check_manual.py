@@ -51,7 +51,7 @@ NOT_RUN = (
     Exemption(r"scripts/demo", "installs; the run that it starts is in `EXTRA`", "scripts/check_manual.py"),
     Exemption(r"scripts/test", "is the test suite", ".ci/run"),
     Exemption(
-        r"python -m scripts\.(measure|bench)_",
+        r"python -m scripts\.(measure_|bench_|soak)",
         "takes minutes, on an idle machine and with real clips",
         "docs/measurements.md",
     ),
