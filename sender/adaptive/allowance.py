@@ -1,12 +1,20 @@
 """How many bytes the next instant may take: what the link will deliver in time, within the ceiling."""
 
 import math
+from collections import deque
 
 from sender.adaptive.link_model import Outlook
 
 _FIRST_BYTES_PER_S = 125e3
 """Where there is no ceiling to start at."""
 _UTILISATION = 0.8
+_SWING_S, _SWING_MEMORY_S = 0.2, 6.0
+_HALVING_SWING = 0.16
+"""Where the log of the capacity moves by this much in `_SWING_S`, on average, the utilisation is halved."""
+_COARSE_SHARE = 0.06
+"""Of the most that the encoders can use. Below it, caution would cost more than lateness does."""
+_AMPLE = 4
+"""So many times the ceiling is a capacity whose swings do not matter."""
 _SHARE_OF_SLACK = 0.6
 """The rest is for a link that is slower than it was."""
 _GROWTH_S = 0.2
@@ -30,6 +38,8 @@ class Allowance:
         """As last allowed, leaving aside any queue."""
         self._debt_bytes = _RESERVE_BYTES + _RESERVE_INSTANTS * self._ceiling * interval_s
         self._instant = 0
+        self._capacities: deque[float] = deque(maxlen=1 + max(1, round(_SWING_S / interval_s)))
+        self._swing, self._coarse = 0.0, _COARSE_SHARE * most_bps / 8
 
     def spend(self, size_bytes: int) -> None:
         self._debt_bytes += size_bytes
@@ -42,7 +52,7 @@ class Allowance:
         affordable = ceiling - self._debt_bytes / max(interval_s, min(_REPAYMENT_S, 0.7 * left_s))
         if outlook.bytes_per_s < math.inf:
             grown = max(self.bytes_per_s * math.exp(interval_s / _GROWTH_S), _FIRST_BYTES_PER_S / 2)
-            self.bytes_per_s = min(_UTILISATION * outlook.bytes_per_s, grown, 2 * ceiling)
+            self.bytes_per_s = min(self._usable(outlook.bytes_per_s), grown, 2 * ceiling)
         slack_s = max(slack_s, interval_s / 2)  # A deadline that cannot be met is no reason to send nothing.
         if outlook.queue_s > slack_s + _SKIP_S or self._debt_bytes > _REPAYMENT_S * ceiling:
             return None
@@ -56,3 +66,11 @@ class Allowance:
                 in_time_bytes,
             ),
         )
+
+    def _usable(self, bytes_per_s: float) -> float:
+        """What is sent before a fall is heard of must still get through, so a link that swings is used less."""
+        self._capacities.append(min(bytes_per_s, _AMPLE * self._ceiling))
+        swing = abs(math.log(self._capacities[-1] / self._capacities[0]))
+        self._swing += (swing - self._swing) * min(1.0, self._interval_s / _SWING_MEMORY_S)
+        steady = _UTILISATION * bytes_per_s
+        return max(steady / (1 + (self._swing / _HALVING_SWING) ** 2), min(steady, self._coarse))
