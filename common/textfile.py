@@ -1,4 +1,4 @@
-"""The one place where a text file that a user wrote is read."""
+"""The one place where a text file that a user wrote is read, and where one of ours is replaced."""
 
 import codecs
 import json
@@ -70,6 +70,16 @@ def _texts(value: object) -> Iterator[str]:
     elif isinstance(value, dict | list):
         for each in value.values() if isinstance(value, dict) else value:
             yield from _texts(each)
+
+
+def replace_file(path: Path, text: str) -> None:
+    """In one step, so that the file is always whole."""
+    draft = path.with_name(f".{path.name}.part")
+    try:
+        draft.write_text(text, encoding="utf-8", errors="backslashreplace", newline="")
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)  # A full disk leaves half of one.
 
 
 def _encoding(data: bytes) -> str:

@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 
 from common.errors import InputError
 from common.limits import MAX_QP
-from common.textfile import read_text
+from common.textfile import read_text, replace_file
 from stereolink.values import CODE_RATES
 
 FORMAT = 1
@@ -80,11 +80,9 @@ class Plan(_Record):
         """One line for each GOP, so that the rest can be read."""
         head = json.dumps(self.model_dump(mode="json", exclude={"gops"}), indent=2).removesuffix("\n}")
         gops = ",\n".join(f"    {gop.model_dump_json(exclude_defaults=True)}" for gop in self.gops)
-        draft = path.with_name(f".{path.name}.part")
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
-            draft.write_text(f'{head},\n  "gops": [\n{gops}\n  ]\n}}\n', encoding="utf-8")
-            draft.replace(path)
+            replace_file(path, f'{head},\n  "gops": [\n{gops}\n  ]\n}}\n')
         except OSError as error:
             raise InputError(f"cannot write {path} ({error.strerror}); give another --out") from error
 

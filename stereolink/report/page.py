@@ -11,6 +11,7 @@ from urllib.parse import quote
 import jinja2
 from matplotlib.figure import Figure
 
+from common.textfile import replace_file
 from stereolink.report import figures
 
 
@@ -97,12 +98,7 @@ def write_page(path: Path, title: str, sections: Sequence[Section], figures_in: 
         sections=[section for section in sections if section.parts],
         drawn=lambda plot: drawn[id(plot)],
     )
-    draft = path.with_name(f".{path.name}.part")
-    try:
-        draft.write_text(html, encoding="utf-8", errors="backslashreplace")
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    replace_file(path, html)
     return path
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 from common.errors import InputError, suggest
 from common.sources import SourceInfo, open_source
+from common.textfile import replace_file
 from stereolink.config import Config
 from stereolink.report import page
 from stereolink.report.figures import Series
@@ -16,7 +17,7 @@ from stereolink.reproductions import REPRODUCTIONS
 from stereolink.result import Claim, Observer, Reproduction, SweepResult
 from stereolink.runfolder.folder import SUMMARY
 from stereolink.sessions.sourcing import source_options
-from stereolink.sweeps.folder import SWEEP, replace_file
+from stereolink.sweeps.folder import SWEEP
 from stereolink.sweeps.grid import read_grid
 from stereolink.sweeps.intervals import CI_SUFFIX
 from stereolink.sweeps.sweep import run_sweep

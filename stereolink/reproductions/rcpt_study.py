@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import BaseModel, ValidationError
 
 from common.fec import turbo
+from common.textfile import replace_file
 from stereolink import api
 from stereolink.plans.additivity import PAIRS, Additivity
 from stereolink.plans.measures import GopMeasures
@@ -20,7 +21,6 @@ from stereolink.plans.rcpt_clip import plan_clip
 from stereolink.reproductions.experiment import Experiment
 from stereolink.reproductions.rcpt_cases import CODINGS, UEP, Case, Setting, scalable
 from stereolink.sweeps import inputs
-from stereolink.sweeps.folder import replace_file
 
 LOSSES_PERCENT = (0.5, 1, 2, 5)
 STUDY = "study.json"

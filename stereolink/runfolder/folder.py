@@ -9,17 +9,14 @@ from operator import attrgetter
 from pathlib import Path
 from typing import Any, TextIO
 
+from common.textfile import replace_file
+
+FORMAT = 1
 SUMMARY = "summary.json"
 
 
 def write_summary(path: Path, summary: dict[str, Any]) -> None:
-    """Replaces the file in one step, so that it is always whole."""
-    draft = path / f".{SUMMARY}.part"
-    try:
-        draft.write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n", encoding="utf-8")
-        draft.replace(path / SUMMARY)
-    finally:
-        draft.unlink(missing_ok=True)  # A full disk leaves half of one.
+    replace_file(path / SUMMARY, json.dumps(summary, indent=2, allow_nan=False) + "\n")
 
 
 class Tables:

@@ -36,8 +36,6 @@ from stereolink.runfolder.tally import Tally
 from stereolink.sessions.viewing import Viewed
 from stereolink.steering.monitor import STEP_S, Monitor
 
-FORMAT = 1
-
 _REMEDY = "Lower --size or --fps, choose a faster --preset, or use run --clock virtual."
 
 Record = SenderRecord | Passage | ReceiverRecord | Viewed
@@ -219,7 +217,7 @@ class Journal:
 
     def _write_summary(self, ending: Ending | None) -> dict[str, Any]:
         summary = {
-            "format": FORMAT,
+            "format": folder.FORMAT,
             "complete": ending is Ending.FINISHED,
             "ending": ending and ending.value,
             "roles": [str(role.name).lower() for role in self.roles],

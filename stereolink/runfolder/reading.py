@@ -16,8 +16,7 @@ from numpy.typing import NDArray
 
 from common import units
 from common.errors import InputError
-from stereolink.runfolder.folder import SUMMARY
-from stereolink.runfolder.journal import FORMAT
+from stereolink.runfolder.folder import FORMAT, SUMMARY
 from stereolink.runfolder.packets import Role
 from stereolink.runfolder.rows import TABLES, FrameRow, PacketRow, PictureRow, Row
 from stereolink.runfolder.tally import Tally

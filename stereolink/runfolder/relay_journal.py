@@ -11,7 +11,6 @@ from stereolink.runfolder import audit, folder
 from stereolink.runfolder.relay_log import HEADER, SLICE_ROWS, DirectionLog
 from stereolink.runfolder.rows import TABLES, PacketRow
 
-_FORMAT = 1
 _BACKLOG_ROWS = 1024
 """Above this, rows are written even if a packet must wait, so that memory stays bounded."""
 _REMEDY = "Send fewer packets a second, or give the relay a core of its own."
@@ -83,7 +82,7 @@ class RelayJournal:
 
     def _write_summary(self, ending: str | None, figures: dict[str, Any]) -> dict[str, Any]:
         summary = {
-            "format": _FORMAT,
+            "format": folder.FORMAT,
             "complete": ending == "finished",
             "ending": ending,
             "roles": ["link"],

@@ -27,7 +27,7 @@ from stereolink.multiview.scoring import InstantScorer
 from stereolink.report import report_at_end
 from stereolink.result import Observer, Result
 from stereolink.runfolder import claim, folder
-from stereolink.runfolder.journal import FORMAT, Ending, versions
+from stereolink.runfolder.journal import Ending, versions
 from stereolink.runfolder.rows import since
 from stereolink.runfolder.worst import png
 from stereolink.sessions.claiming import claimed
@@ -162,7 +162,7 @@ def _opening(prepared: _Multicast, notes: list[str]) -> dict[str, Any]:
     windows, fps = plan.allocation.windows, classes.fps_of(config)
     deadline = f"{round(1000 * classes.deadline_s(config, prepared.clients), 3):g}ms"
     return {
-        "format": FORMAT,
+        "format": folder.FORMAT,
         "kind": "multicast",
         "complete": False,
         "ending": None,

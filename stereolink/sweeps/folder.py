@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from common.errors import InputError
+from common.textfile import replace_file
 
 FORMAT = 1
 SWEEP, RUNS = "sweep.json", "runs.jsonl"
@@ -49,12 +50,6 @@ def write_table(path: Path, rows: Sequence[Row], last: Iterable[str] = ()) -> No
     writer.writerow(map(as_text, names))
     writer.writerows([as_text(row.get(name)) for name in names] for row in rows)
     replace_file(path, text.getvalue())
-
-
-def replace_file(path: Path, text: str) -> None:
-    draft = path.with_name(f".{path.name}.part")
-    draft.write_text(text, encoding="utf-8", errors="backslashreplace", newline="")
-    draft.replace(path)
 
 
 class Memory:

@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+from common.textfile import replace_file
 from stereolink.result import SweepResult
 from stereolink.runfolder.journal import versions
 from stereolink.sweeps import folder, intervals
@@ -50,7 +51,7 @@ class Tables:
             "versions": versions(),
             "notes": list(dict.fromkeys(note for _, record in ended for note in record.get("notes", ()))),
         }
-        folder.replace_file(self._out / folder.SWEEP, json.dumps(about, indent=2) + "\n")
+        replace_file(self._out / folder.SWEEP, json.dumps(about, indent=2) + "\n")
         return rows
 
     def _options(self, labels: Labels) -> Row:
