@@ -49,6 +49,9 @@ NOT_RUN = (
         "scripts/check_install.py",
     ),
     Exemption(r"scripts/demo", "installs; the run that it starts is in `EXTRA`", "scripts/check_manual.py"),
+    Exemption(
+        r"stereolink reproduce multicast", "takes minutes at any size", "tests/stereolink/test_reproduce.py"
+    ),
     Exemption(r"scripts/test", "is the test suite", ".ci/run"),
     Exemption(
         r"python -m scripts\.(measure_|bench_|soak)",
@@ -74,7 +77,6 @@ _SHRINKING = {  # The first that matches is added to the command. A later flag r
     r"stereolink sweep": f"{_SMALL} --workers 1",
     r"stereolink multicast": "--size 64x48 --frames 2",
     r"stereolink reproduce lagrangian": "--quick --workers 1 --size 64x48 --frames 24",
-    r"stereolink reproduce multicast": "--quick --workers 1 --size 48x32",
     r"stereolink reproduce raptor-uep": "--quick --workers 1 --size 64x48",
     r"stereolink reproduce": "--quick --workers 1 --size 64x64 --frames 4 --force",
     r"stereolink ber": "--frames 200",

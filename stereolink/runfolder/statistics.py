@@ -4,6 +4,8 @@ from collections import Counter, deque
 
 import numpy as np
 
+_DENSE_US = 1 << 18
+"""Times below this are counted in an array. A dictionary of them would go on growing for an hour."""
 _EXACT_TIMES = 100_000
 _FREEZE_GAPS = 30
 _FREEZE_EXTRA_MS = 150
@@ -12,14 +14,18 @@ _FREEZE_EXTRA_MS = 150
 class Distribution:
     """Percentiles of times in ms, kept as the tables hold them: to a microsecond.
 
-    Once there are too many different ones, later ones are kept to 5 significant digits, to bound the memory.
+    Once there are too many different long ones, later ones are kept to 5 significant digits, to bound the memory.
     """
 
     def __init__(self) -> None:
+        self._dense = np.zeros(_DENSE_US, np.int64)
         self._counts: Counter[float] = Counter()
 
     def add(self, time_ms: float | None) -> None:
         if time_ms is None:
+            return
+        if 0 <= (time_us := round(1000 * time_ms)) < _DENSE_US:
+            self._dense[time_us] += 1
             return
         exact = len(self._counts) < _EXACT_TIMES
         self._counts[time_ms if exact else float(f"{time_ms:.5g}")] += 1
@@ -27,9 +33,13 @@ class Distribution:
     def percentiles(self) -> dict[str, float | None]:
         """Interpolated between ranks, as numpy and spreadsheets do."""
         shares = {"p50": 0.5, "p95": 0.95, "p99": 0.99, "max": 1.0}
-        if not self._counts:
+        found = np.flatnonzero(self._dense)
+        rows = np.concatenate(
+            (np.c_[found / 1000, self._dense[found]], np.reshape([*self._counts.items()], (-1, 2)))
+        )
+        if not len(rows):
             return dict.fromkeys(shares)
-        times, counts = np.array(sorted(self._counts.items())).T
+        times, counts = rows[rows[:, 0].argsort()].T
         ends = counts.cumsum()
         ranks = np.array(list(shares.values())) * (ends[-1] - 1)
         below, above = (times[ends.searchsorted(near(ranks), "right")] for near in (np.floor, np.ceil))
