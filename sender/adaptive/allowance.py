@@ -50,10 +50,10 @@ class Allowance:
         earned_bytes = (instant - self._instant) * interval_s * ceiling
         self._debt_bytes, self._instant = max(self._debt_bytes - earned_bytes, -_SAVINGS_S * ceiling), instant
         affordable = ceiling - self._debt_bytes / max(interval_s, min(_REPAYMENT_S, 0.7 * left_s))
+        slack_s = max(slack_s, interval_s / 2)  # A deadline that cannot be met is no reason to send nothing.
         if outlook.bytes_per_s < math.inf:
             grown = max(self.bytes_per_s * math.exp(interval_s / _GROWTH_S), _FIRST_BYTES_PER_S / 2)
-            self.bytes_per_s = min(self._usable(outlook.bytes_per_s), grown, 2 * ceiling)
-        slack_s = max(slack_s, interval_s / 2)  # A deadline that cannot be met is no reason to send nothing.
+            self.bytes_per_s = min(self._usable(outlook.bytes_per_s, slack_s), grown, 2 * ceiling)
         if outlook.queue_s > slack_s + _SKIP_S or self._debt_bytes > _REPAYMENT_S * ceiling:
             return None
         time_s = _SHARE_OF_SLACK * slack_s - outlook.queue_s
@@ -67,10 +67,10 @@ class Allowance:
             ),
         )
 
-    def _usable(self, bytes_per_s: float) -> float:
+    def _usable(self, bytes_per_s: float, slack_s: float) -> float:
         """What is sent before a fall is heard of must still get through, so a link that swings is used less."""
         self._capacities.append(min(bytes_per_s, _AMPLE * self._ceiling))
         swing = abs(math.log(self._capacities[-1] / self._capacities[0]))
         self._swing += (swing - self._swing) * min(1.0, self._interval_s / _SWING_MEMORY_S)
-        steady = _UTILISATION * bytes_per_s
+        steady = min(_UTILISATION, _SHARE_OF_SLACK * slack_s / self._interval_s) * bytes_per_s
         return max(steady / (1 + (self._swing / _HALVING_SWING) ** 2), min(steady, self._coarse))

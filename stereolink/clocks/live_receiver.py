@@ -35,7 +35,7 @@ class Lead:
 
     def learn(self, needed_s: float) -> None:
         """It rises at once, and falls slowly."""
-        self.time_s = min(self._most_s, max(0.99 * self.time_s, 1.5 * needed_s + 0.002))
+        self.time_s = min(self._most_s, max(0.97 * self.time_s, 1.15 * needed_s + 0.002))
 
 
 class LiveReceiver:
