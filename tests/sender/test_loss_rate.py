@@ -40,5 +40,9 @@ def test_the_sender_drops_reports_that_are_stale_damaged_or_foreign():
     assert sender.has_feedback and sender.dropped == 0
     foreign = Report(SESSION + 1, 99, 9.0, 100, 0).pack([])
     for data in (last, outcome.reports[0], last[:-1], b"", foreign, outcome.packets[0].data):
-        sender.receive(data, 9.0)
+        sender.receive(data, sender.capture_s(sender.instants))
+    assert sender.dropped == 6
+    sender.receive(
+        outcome.reports[0], sender.capture_s(sender.instants) + 9
+    )  # As from a receiver that restarted.
     assert sender.dropped == 6
