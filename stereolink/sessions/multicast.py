@@ -64,12 +64,12 @@ def multicast(config: Config, observer: Observer) -> Result:
         config.out, config.force, [*config.inputs, config.popularity, config.assume_popularity or ""]
     )
     clients = classes.client_classes(config)
-    fitting_for(config, clients, 0)  # Refuses before anything slow.
+    block_bytes = fitting_for(config, clients, 0).most_bytes  # Refuses before anything slow.
     source = open_cameras(config)
     notes = [*source.notes, *classes.class_notes(config, clients)]
     for note in notes:
         observer.say(note)
-    prepared = _prepare(config, source, clients, observer)
+    prepared = _prepare(config, source, clients, block_bytes, observer)
     summary = _opening(prepared, notes)
     quality = Quality(prepared.weights, [each.audience.share for each in clients])
     with stop_on_signals() as stop, claimed(config, "multicast", lambda: not quality.instants) as path:
@@ -95,11 +95,15 @@ def multicast(config: Config, observer: Observer) -> Result:
 
 
 def _prepare(
-    config: Config, source: MultiviewSource, clients: Sequence[ClientClass], observer: Observer
+    config: Config,
+    source: MultiviewSource,
+    clients: Sequence[ClientClass],
+    block_bytes: int,
+    observer: Observer,
 ) -> _Multicast:
     weights = popularity(config.popularity, source.rig.cameras)
     instants = config.frames or _STILL_INSTANTS if source.still or config.loop else source.instants
-    if instants * fitting_for(config, clients, 0).most_bytes > _MAX_CODED_BYTES:
+    if instants * block_bytes > _MAX_CODED_BYTES:
         raise InputError(
             "a multicast is coded ahead of time, and this one would pass 2 GB; give fewer --frames"
         )

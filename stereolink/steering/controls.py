@@ -8,7 +8,7 @@ from common.errors import InputError, suggest
 from netem.canonical import link_text
 from netem.language import parse_link
 from netem.presets import PRESETS
-from netem.spec import Chance, LinkSpec, Rate
+from netem.spec import Chance, LinkSpec, Phase, Rate
 from stereolink.config import Config
 from stereolink.steering.changes import MAX_CHANGES
 from stereolink.values import policy_name
@@ -121,7 +121,7 @@ def _figures(spec: LinkSpec, paths: int) -> dict[str, Any]:
     phase, figures = spec.phases[0], explain(spec).phases[0]
     loss = Chance(phase.loss.rate) if isinstance(phase.loss, Chance) else Chance()
     rate = Rate(phase.capacity.rate_bps) if phase.capacity else None
-    plain = type(phase)(delay_s=phase.delay_s, jitter_s=phase.jitter_s, loss=loss, capacity=rate)
+    plain = Phase(delay_s=phase.delay_s, jitter_s=phase.jitter_s, loss=loss, capacity=rate)
     return {
         "understood": link_text(spec),
         "warnings": list(spec.warnings),
