@@ -225,6 +225,6 @@ class Player:
         view = codings.view_of(track.name)
         other = peers.get(track.name.replace(view, _OTHER_EYE[view], 1)) if view in _OTHER_EYE else None
         key = released.label is not None and released.label.key and released.position == 0
-        colour = peers.get(codings.COLOR) if track.name == codings.DEPTH else None
-        damage = Damage(track.states[released.instant], key, other, released.position > 0, colour)
+        color = peers.get(codings.COLOR) if track.name == codings.DEPTH else None
+        damage = Damage(track.states[released.instant], key, other, released.position > 0, color)
         self._composition.conceal(track.name, damage, peers)

@@ -21,7 +21,7 @@ def describe(
         }
     assert form is not None
     cells = regions.divide(depth.levels_to_map(images[codings.DEPTH].y, form), criterion).cells
-    samples = {codings.COLOR: polyphase.COLOUR_SAMPLES[cells], codings.DEPTH: polyphase.DEPTH_SAMPLES[cells]}
+    samples = {codings.COLOR: polyphase.COLOR_SAMPLES[cells], codings.DEPTH: polyphase.DEPTH_SAMPLES[cells]}
     return {
         codings.track(view, layer): polyphase.enhanced(images[view], samples[view], number)
         for view in views

@@ -58,7 +58,7 @@ class LossSimulator:
         self._sizes = [layout.size for layout in description.layout]
         self._views = len(description.views)
         self._description = description
-        self._colours: dict[str, Image] = {}
+        self._colors: dict[str, Image] = {}
         """The latest picture of each layer of the colour."""
         self._clean = [Reconstruction(stream) for stream in description.streams]
         self._forks = [stream.decoder() for stream in description.streams]
@@ -150,10 +150,10 @@ class LossSimulator:
         if form is None:
             return None
         if codings.view_of(picture.track) == codings.COLOR:
-            self._colours[layer] = image
+            self._colors[layer] = image
             return None
         size = self._sizes[picture.stream]
-        return SynthesisDamage(self._colours[layer], image, form, size, size[0] / self._description.width)
+        return SynthesisDamage(self._colors[layer], image, form, size, size[0] / self._description.width)
 
 
 def _error(image: Image, clean: Image, size: codings.Size) -> float:

@@ -18,10 +18,10 @@ class SynthesisDamage:
     """Images are whole macroblocks in size, of which `size` is shown."""
 
     def __init__(
-        self, colour: Image, clean: Image, form: DepthFormat, size: tuple[int, int], scale: float
+        self, color: Image, clean: Image, form: DepthFormat, size: tuple[int, int], scale: float
     ) -> None:
         self._form, self._size, self._scale = form, size, scale
-        self._colour = Image(*(np.ascontiguousarray(plane[::_ROW_STEP]) for plane in colour.planes))
+        self._color = Image(*(np.ascontiguousarray(plane[::_ROW_STEP]) for plane in color.planes))
         self._clean = self._view(clean)
 
     def errors(self, damaged: Image) -> NDArray[np.float64]:
@@ -36,7 +36,7 @@ class SynthesisDamage:
 
     def _view(self, levels: Image) -> NDArray[np.uint8]:
         disparity = depth.to_disparity(levels.y[::_ROW_STEP], self._form, self._scale)
-        return geometry.synthesize([geometry.Reference(self._colour, disparity, 0.0)], 1.0).y
+        return geometry.synthesize([geometry.Reference(self._color, disparity, 0.0)], 1.0).y
 
 
 def warm_up(form: DepthFormat) -> None:

@@ -10,7 +10,7 @@ from common import codings
 from common.jit import kernel
 from common.video.image import Image, Plane
 
-COLOUR_SAMPLES = np.array([0, 1, 4, 2], np.uint8)
+COLOR_SAMPLES = np.array([0, 1, 4, 2], np.uint8)
 """By region, how many of a cell's four pixels each description keeps. In colour, the objects matter most."""
 DEPTH_SAMPLES = np.array([0, 1, 2, 4], np.uint8)
 """In depth, the edges do, since their neighbours cannot predict them."""

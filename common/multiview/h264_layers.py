@@ -39,14 +39,14 @@ def decode_layered(prefix: bytes, cameras: int, width: int, height: int) -> dict
     """Each layer has a unit for every camera, from the left."""
     size = width, height
     units = _units(prefix)
-    colours: dict[int, Image] = {}
+    colors: dict[int, Image] = {}
     depths: dict[int, Image] = {}
     for _ in range(MOST_LAYERS):
-        colour_track, depth_track = Track(size), Track(size)
-        for camera, (colour, depth) in enumerate(islice(units, cameras), 1):
-            colours[camera] = colour_track.decode(colour, colours.get(camera))
+        color_track, depth_track = Track(size), Track(size)
+        for camera, (color, depth) in enumerate(islice(units, cameras), 1):
+            colors[camera] = color_track.decode(color, colors.get(camera))
             depths[camera] = depth_track.decode(depth, depths.get(camera))
-    return {camera: shot_of(colours[camera], depths[camera], size) for camera in colours}
+    return {camera: shot_of(colors[camera], depths[camera], size) for camera in colors}
 
 
 def decode_separate(prefix: bytes, cameras: int, width: int, height: int) -> dict[int, Shot]:
@@ -54,8 +54,8 @@ def decode_separate(prefix: bytes, cameras: int, width: int, height: int) -> dic
     size = width, height
     order = (camera for layer in dealt(cameras) for camera in layer)
     return {
-        camera: shot_of(Track(size).decode(colour, None), Track(size).decode(depth, None), size)
-        for camera, (colour, depth) in zip(order, _units(prefix), strict=False)
+        camera: shot_of(Track(size).decode(color, None), Track(size).decode(depth, None), size)
+        for camera, (color, depth) in zip(order, _units(prefix), strict=False)
     }
 
 

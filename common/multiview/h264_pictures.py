@@ -70,9 +70,9 @@ def depth_image(depth: Plane) -> Image:
     return Image(depth, flat, flat)
 
 
-def shot_of(colour: Image, depth: Image, size: Size) -> Shot:
+def shot_of(color: Image, depth: Image, size: Size) -> Shot:
     """From decoded pictures of any scale. The planes are contiguous, and none is a decoder's."""
-    return Shot(resized(colour, size).copy(), resized(depth, size).y.copy())
+    return Shot(resized(color, size).copy(), resized(depth, size).y.copy())
 
 
 @cache

@@ -26,7 +26,7 @@ _PRESENT, _OPENS = 0x80, 0x40
 
 
 class Part(IntEnum):
-    COLOUR = 0
+    COLOR = 0
     DEPTH = 1
     SHAPE = 2
 
@@ -57,19 +57,19 @@ class Camera:
     predicted: bool
 
     @property
-    def has_colour(self) -> bool:
-        return self.predicted or bool(self.frames[Part.COLOUR].data)
+    def has_color(self) -> bool:
+        return self.predicted or bool(self.frames[Part.COLOR].data)
 
     @cached_property
     def shot(self) -> Shot:
-        return Shot(Image(*self.frames[Part.COLOUR].planes), *self.frames[Part.DEPTH].planes)
+        return Shot(Image(*self.frames[Part.COLOR].planes), *self.frames[Part.DEPTH].planes)
 
     def extended(self, layer: Layer) -> "Camera":
-        colour, depth = (
+        color, depth = (
             replace(frame, data=frame.data + layer.data) if part == layer.part else frame
             for part, frame in enumerate(self.frames)
         )
-        return Camera((colour, depth), self.predicted)
+        return Camera((color, depth), self.predicted)
 
 
 Cameras = Mapping[int, Camera]
@@ -77,14 +77,14 @@ Cameras = Mapping[int, Camera]
 
 def shots_of(cameras: Cameras) -> dict[int, Shot]:
     """Those that views can be made from: a grey picture would only spoil its neighbour's."""
-    return {number: camera.shot for number, camera in cameras.items() if camera.has_colour}
+    return {number: camera.shot for number, camera in cameras.items() if camera.has_color}
 
 
 def predictors(rig: Rig, cameras: Cameras, number: int) -> dict[int, Camera]:
     """The nearest to each side. The outermost cameras are coded on their own."""
     if number in (1, rig.cameras):
         return {}
-    usable = [other for other, camera in cameras.items() if camera.has_colour]
+    usable = [other for other, camera in cameras.items() if camera.has_color]
     return {other: cameras[other] for other in neighbours(usable, number)}
 
 

@@ -13,7 +13,7 @@ _SIDE = 128  # of the thumbnail: coarse enough that near and far objects match a
 _MAX_DISPARITY = 0.15  # of a view's width
 _MIN_LIKENESS = 0.25  # real stereo pairs reach 0.4 and more, and single views stay below 0.05
 _MIN_CONTRAST = 2.0  # in levels; below it a frame is blank, as at the start of a fade
-_MAX_COLOUR_GAP = 30.0  # in levels; colour bars have the same edges in both halves, but not the same colours
+_MAX_COLOR_GAP = 30.0  # in levels; colour bars have the same edges in both halves, but not the same colours
 _MAX_BLANK_FRAMES = 25
 _MAX_ROW = 8192
 _MAX_SAMPLES = 1 << 18
@@ -37,7 +37,7 @@ def likely_layout(frames: Iterable[av.VideoFrame]) -> str | None:
 
 def _likeness_of_halves(rgb: Plane, axis: int) -> float:
     first, second = np.split(rgb, 2, axis)
-    if np.abs(first.mean((0, 1)) - second.mean((0, 1))).max() > _MAX_COLOUR_GAP:
+    if np.abs(first.mean((0, 1)) - second.mean((0, 1))).max() > _MAX_COLOR_GAP:
         return 0.0
     # Only edges across the axis count: a horizon or a black bar runs through both halves of any picture.
     halves = (np.diff(half.mean(2), axis=axis) for half in (first, second))

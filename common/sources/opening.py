@@ -38,9 +38,9 @@ def open_source(options: SourceOptions) -> Source:
                 "--synthesize, --depth-scale, --depth-range, --focal and --baseline are for colour plus depth; "
                 "give --depth PATH, scene or stereo"
             )
-        return _open_colour(options)
+        return _open_color(options)
     path = None if options.depth.path in (SCENE, STEREO) else _existing(options.depth.path)
-    return join_depth(_open_colour(options), options, path)
+    return join_depth(_open_color(options), options, path)
 
 
 def refuse_live(*paths: str | None) -> None:
@@ -57,7 +57,7 @@ def refuse_live(*paths: str | None) -> None:
             )
 
 
-def _open_colour(options: SourceOptions) -> Source:
+def _open_color(options: SourceOptions) -> Source:
     notes: list[str] = []
     options = checked(options, notes)
     if options.path == SCENE:
@@ -210,7 +210,7 @@ def _size(feed: Feed, asked: Size | None, notes: list[str]) -> Size:
 
 
 def _timed_rate(feed: Feed, options: SourceOptions, notes: list[str]) -> Fraction | None:
-    times = None if options.depth.path is None else pairing.colour_times(feed)
+    times = None if options.depth.path is None else pairing.color_times(feed)
     if times is None or len(times) < 2:
         return None
     fps, name = pairing.rate_of(times), feed.track.info.name

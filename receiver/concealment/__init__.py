@@ -37,8 +37,8 @@ def warm_up() -> None:
 
 def warm_up_depth() -> None:
     lost = np.eye(2, dtype=np.bool_)
-    colour = ViewState(Image.grey(32, 32), lost, (Image.grey(32, 32),))
+    color = ViewState(Image.grey(32, 32), lost, (Image.grey(32, 32),))
     images = Image.blank(32, 32, 10), Image.blank(64, 32, 10).crop(32, 32)
     for image in images:
         for past in product(images, repeat=2):
-            predictive.conceal(Damage(ViewState(image, lost, past), key=False, colour=colour))
+            predictive.conceal(Damage(ViewState(image, lost, past), key=False, color=color))

@@ -33,5 +33,5 @@ class Damage:
     """The other eye at the same instant, where this view may depend on it."""
     inter_view: bool = False
     """The picture is coded with the other eye as a reference."""
-    colour: ViewState | None = None
+    color: ViewState | None = None
     """For depth: the colour of the same instant, with its own losses concealed."""

@@ -24,12 +24,12 @@ def copy(view: ViewState) -> None:
         strip[:] = strip[came[np.searchsorted((came[1:] + came[:-1]) / 2, rows)]] if len(came) else 0
 
 
-def follow_colour(view: ViewState, colour: ViewState | None) -> None:
+def follow_color(view: ViewState, color: ViewState | None) -> None:
     """Move the previous depth as the colour moved, by whole pixels. The colour has been concealed already."""
-    if colour is None or not (view.past and colour.past) or colour.lost.shape != view.lost.shape:
+    if color is None or not (view.past and color.past) or color.lost.shape != view.lost.shape:
         copy(view)
         return
-    motion = match(pyramid(colour.image.y), pyramid(colour.past[0].y), view.lost, _rest(view)).vectors
+    motion = match(pyramid(color.image.y), pyramid(color.past[0].y), view.lost, _rest(view)).vectors
     _flatten_chroma(view.image)
     _follow(view, np.ascontiguousarray(motion))
 

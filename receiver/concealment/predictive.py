@@ -32,7 +32,7 @@ def conceal(damage: Damage) -> None:
     if view.lost.all() and view.staleness >= FREEZE_AFTER_INSTANTS:
         baseline.freeze(view)
     elif view.image.bits > 8:
-        depth.follow_colour(view, damage.colour)
+        depth.follow_color(view, damage.color)
     elif view.past:
         _predict(view, other if other is not None and other.past else None)
     elif other is not None:

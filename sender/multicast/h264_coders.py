@@ -25,7 +25,7 @@ class _Coded:
         self._size = size
 
     @cached_property
-    def colour(self) -> Image:
+    def color(self) -> Image:
         return resized(self.image, self._size).copy()
 
     @cached_property
@@ -33,8 +33,8 @@ class _Coded:
         return resized(self.image, self._size).y.copy()
 
 
-def _shot(colour: _Coded, depth: _Coded) -> Shot:
-    return Shot(colour.colour, depth.depth)
+def _shot(color: _Coded, depth: _Coded) -> Shot:
+    return Shot(color.color, depth.depth)
 
 
 class _Stack:
@@ -92,34 +92,34 @@ class LayeredCoder:
 
     def __init__(self, shots: Shots) -> None:
         self._cameras = sorted(shots)
-        self._colour = _Stack([shots[camera].image for camera in self._cameras])
+        self._color = _Stack([shots[camera].image for camera in self._cameras])
         self._depth = _Stack([depth_image(shots[camera].depth) for camera in self._cameras])
         self._shot = lru_cache(_KEPT_SHOTS)(_shot)
 
     def pieces(self, plan: Plan) -> list[bytes]:
-        return [colour.packed + depth.packed for _, colour, depth in self._units(plan)]
+        return [color.packed + depth.packed for _, color, depth in self._units(plan)]
 
     def decoded(self, plan: Plan) -> Sequence[Shots]:
         stages: list[dict[int, Shot]] = [{}]
-        for camera, colour, depth in self._units(plan):
-            stages.append(stages[-1] | {camera: self._shot(colour, depth)})
+        for camera, color, depth in self._units(plan):
+            stages.append(stages[-1] | {camera: self._shot(color, depth)})
         return stages[1:]
 
     def describe(self, plan: Plan) -> Sequence[Mapping[str, object]]:
-        colours, depths = (
-            _as_coded([layer.colour for layer in plan]),
+        colors, depths = (
+            _as_coded([layer.color for layer in plan]),
             _as_coded([layer.depth for layer in plan]),
         )
         return [
-            {"color": colour and asdict(colour), "depth": depth and asdict(depth)}
-            for colour, depth in zip(colours, depths, strict=True)
+            {"color": color and asdict(color), "depth": depth and asdict(depth)}
+            for color, depth in zip(colors, depths, strict=True)
         ]
 
     def _units(self, plan: Plan) -> list[tuple[int, _Coded, _Coded]]:
-        colours = self._colour.layers([layer.colour for layer in plan])
+        colors = self._color.layers([layer.color for layer in plan])
         depths = self._depth.layers([layer.depth for layer in plan])
-        layers = zip(colours, depths, strict=True)
-        return [unit for colour, depth in layers for unit in zip(self._cameras, colour, depth, strict=True)]
+        layers = zip(colors, depths, strict=True)
+        return [unit for color, depth in layers for unit in zip(self._cameras, color, depth, strict=True)]
 
 
 class SeparateCoder:
@@ -153,7 +153,7 @@ class SeparateCoder:
         return [
             {
                 "cameras": list(cameras),
-                "color": asdict(replace(layer.colour.legal(), across=False)),
+                "color": asdict(replace(layer.color.legal(), across=False)),
                 "depth": asdict(replace(layer.depth.legal(), across=False)),
             }
             for cameras, layer in zip(self._layers, plan, strict=False)
@@ -162,7 +162,7 @@ class SeparateCoder:
     def _units(self, plan: Plan) -> list[dict[int, list[Picture]]]:
         layers = []
         for cameras, layer in zip(self._layers, plan, strict=False):
-            settings = layer.colour.legal(), layer.depth.legal()
+            settings = layer.color.legal(), layer.depth.legal()
             layers.append(
                 {
                     camera: [

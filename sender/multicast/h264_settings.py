@@ -49,16 +49,16 @@ class Setting:
 
 @dataclass(frozen=True, slots=True)
 class Layer:
-    colour: Setting
+    color: Setting
     depth: Setting
 
-    def coarser(self, colour: float, depth: float) -> "Layer":
-        return Layer(self.colour.coarser(colour), self.depth.coarser(depth))
+    def coarser(self, color: float, depth: float) -> "Layer":
+        return Layer(self.color.coarser(color), self.depth.coarser(depth))
 
     def reshaped(self, step: int) -> Iterator["Layer"]:
         """The neighbours in all but the colour's quantiser, which is left to take up the bytes that remain."""
         for sign in (1, -1):
-            yield replace(self, colour=self.colour.rescaled(self.colour.next_scale(sign)))
+            yield replace(self, color=self.color.rescaled(self.color.next_scale(sign)))
         for sign in (1, -1):
             yield replace(self, depth=self.depth.coarser(sign * step))
             yield replace(self, depth=self.depth.rescaled(self.depth.next_scale(sign)))

@@ -62,7 +62,7 @@ class _Search:
         rung = min(self._scan, key=lambda rung: abs(math.log(self._scan[rung].size_bytes / window)))
         if not below:
             return rung
-        return replace(rung, colour=rung.colour.rescaled(max(rung.colour.scale, below[-1].colour.scale)))
+        return replace(rung, color=rung.color.rescaled(max(rung.color.scale, below[-1].color.scale)))
 
     def _shaped(self, plan: Plan, window: int, trials: int) -> Plan:
         """Descend on the top layer. Bytes have a price in place of a limit, so there is no cliff to fall off."""
@@ -181,7 +181,7 @@ def _descend(
 
 def _moves(layer: Layer, step: int, base: bool) -> list[Layer]:
     intra = (
-        Layer(replace(layer.colour, across=False), layer.depth),
-        Layer(layer.colour, replace(layer.depth, across=False)),
+        Layer(replace(layer.color, across=False), layer.depth),
+        Layer(layer.color, replace(layer.depth, across=False)),
     )
     return [*layer.reshaped(step), *(intra if base else ())]

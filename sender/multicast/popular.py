@@ -108,9 +108,7 @@ class Draft:
 
 def choose_steps(draft: Draft, rig: Rig, judge: Callable[[Shots], float], layer_bytes: int) -> Iterator[Step]:
     """Takes each step in the draft, until every code has ended. A longer plan begins with every shorter one."""
-    actions = [
-        Action(camera + 1, part) for camera in range(rig.cameras) for part in (Part.COLOUR, Part.DEPTH)
-    ]
+    actions = [Action(camera + 1, part) for camera in range(rig.cameras) for part in (Part.COLOR, Part.DEPTH)]
     mse = judge({})
 
     def gain_per_byte(step: Step) -> float:

@@ -106,7 +106,7 @@ class _Search:
 
         for n, layer in enumerate(plan):
             for sign in (1, -1):
-                scales = (replace(one, scale=one.next_scale(sign)) for one in (layer.colour, layer.depth))
+                scales = (replace(one, scale=one.next_scale(sign)) for one in (layer.color, layer.depth))
                 yield with_layer(n, Layer(*scales)), n
                 yield with_layer(n, layer.coarser(sign * step / 2, sign * step / 2)), n
             for neighbour in layer.reshaped(step):

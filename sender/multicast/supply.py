@@ -39,7 +39,7 @@ class Supply:
     def camera(self, sizes: Sizes) -> Camera:
         """As a receiver has it after so many bytes. The same sizes give the same object."""
         if sizes not in self._cameras:
-            frames = self._frame(Part.COLOUR, sizes[0]), self._frame(Part.DEPTH, sizes[1])
+            frames = self._frame(Part.COLOR, sizes[0]), self._frame(Part.DEPTH, sizes[1])
             self._cameras[sizes] = Camera(frames, self._start.predicted)
         return self._cameras[sizes]
 

@@ -36,7 +36,7 @@ class _Instant:
         y, u, v = (self.arrays[f"{view}/shown/{plane}"] for plane in "yuv")
         if view == DEPTH:
             levels = cv2.resize(y, size, interpolation=cv2.INTER_NEAREST).astype(np.float32)
-            return _in_colour((levels - _GUARD_LEVEL) / (_TOP_LEVEL - _GUARD_LEVEL), levels < _HOLE_BELOW)
+            return _in_color((levels - _GUARD_LEVEL) / (_TOP_LEVEL - _GUARD_LEVEL), levels < _HOLE_BELOW)
         half = size[0] // 2, size[1] // 2
         planes = np.concatenate([_scaled(y, size), _scaled(u, half), _scaled(v, half)], axis=None)
         return cv2.cvtColor(planes.reshape(-1, size[0]), cv2.COLOR_YUV2BGR_I420)
@@ -49,13 +49,11 @@ def _scaled(plane: Pixels, size: tuple[int, int]) -> Pixels:
     return plane if plane.shape[::-1] == size else cv2.resize(plane, size, interpolation=cv2.INTER_AREA)
 
 
-def _in_colour(nearness: Pixels, holes: Pixels) -> Pixels:
+def _in_color(nearness: Pixels, holes: Pixels) -> Pixels:
     """Near is red, far is blue, and unknown is black."""
-    coloured: Pixels = cv2.applyColorMap(
-        (20 + 235 * nearness.clip(0, 1)).astype(np.uint8), cv2.COLORMAP_TURBO
-    )
-    coloured[holes] = 0
-    return coloured
+    colored: Pixels = cv2.applyColorMap((20 + 235 * nearness.clip(0, 1)).astype(np.uint8), cv2.COLORMAP_TURBO)
+    colored[holes] = 0
+    return colored
 
 
 def _side_by_side(instant: _Instant) -> Pixels:
@@ -84,7 +82,7 @@ def _depth(instant: _Instant) -> Pixels:
     disparity_px = matcher.compute(left, right)[:, _DISPARITIES:-_DISPARITIES].astype(np.float32) / 16
     holes = disparity_px < least
     far, near = (0.0, 1.0) if holes.all() else np.percentile(disparity_px[~holes][::7], (2, 98)).round()
-    return cv2.resize(_in_colour((disparity_px - far) / max(near - far, 4), holes), size)
+    return cv2.resize(_in_color((disparity_px - far) / max(near - far, 4), holes), size)
 
 
 def _difference(instant: _Instant) -> Pixels:

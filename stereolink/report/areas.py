@@ -12,7 +12,7 @@ from stereolink.report.run import Floats
 
 class Layer(NamedTuple):
     name: str
-    colour: str
+    color: str
     values: Floats
     """One for each bin. NaN leaves a gap."""
 
@@ -20,7 +20,7 @@ class Layer(NamedTuple):
 def fill_steps(axes: Axes, edges: Floats, floor: Floats | float, layer: Layer) -> Artist:
     bottom = np.broadcast_to(floor, layer.values.shape)
     x, low, high = np.repeat(edges, 2)[1:-1], np.repeat(bottom, 2), np.repeat(bottom + layer.values, 2)
-    return axes.fill_between(x, low, high, facecolor=layer.colour, linewidth=0, label=layer.name)
+    return axes.fill_between(x, low, high, facecolor=layer.color, linewidth=0, label=layer.name)
 
 
 def stack(axes: Axes, edges: Floats, layers: Sequence[Layer]) -> list[tuple[Artist, str]]:

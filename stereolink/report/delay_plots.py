@@ -12,7 +12,7 @@ from stereolink.report.run import STAGES, Bins, Floats, Run, cumulative, where
 from stereolink.runfolder.packets import Role
 from stereolink.runfolder.reading import deadline_ms
 
-_STAGE_COLOURS = dict(
+_STAGE_COLORS = dict(
     zip(STAGES, ("#999999", "#0072B2", "#CC79A7", "#009E73", "#56B4E9", "#E69F00", "#D55E00"), strict=True)
 )
 _DEADLINE: dict[str, Any] = {"color": "#000000", "linestyle": (0, (1, 1.5)), "linewidth": 1.1}
@@ -26,7 +26,7 @@ def stages_plot(run: Run) -> Plot | None:
     timed = where(run.pictures, np.isfinite(sum(run.pictures[f"{stage}_ms"] for stage in known)))
     bins = Bins.over(run.pictures["instant"], run.summary["fps"])
     layers = [
-        Layer(stage, _STAGE_COLOURS[stage], bins.mean(timed["instant"], timed[f"{stage}_ms"]))
+        Layer(stage, _STAGE_COLORS[stage], bins.mean(timed["instant"], timed[f"{stage}_ms"]))
         for stage in known
         if timed[f"{stage}_ms"].any()
     ]

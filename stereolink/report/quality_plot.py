@@ -8,12 +8,12 @@ from matplotlib.axes import Axes
 
 from stereolink.report import figures
 from stereolink.report.areas import Layer, fill_steps
-from stereolink.report.figures import COLOURS
+from stereolink.report.figures import COLORS
 from stereolink.report.page import Plot
 from stereolink.report.run import Bins, Run, psnr_db, where
 from stereolink.runfolder.reading import Columns
 
-_MARKS = {"concealed": ("x", COLOURS[1]), "recovered": ("o", COLOURS[2])}
+_MARKS = {"concealed": ("x", COLORS[1]), "recovered": ("o", COLORS[2])}
 _LANE_IN = 0.16
 _PSNR_IN = 1.45
 _LEAST_HEIGHT = 0.15
@@ -64,16 +64,16 @@ def quality_plot(run: Run) -> Plot | None:
 
 def _lanes(bins: Bins, frames: Columns, all_pictures: Columns, view: str) -> Iterator[Layer]:
     pictures = where(all_pictures, all_pictures["view"] == view)
-    for name, colour, table, values in (
-        ("loss-free", COLOURS[0], pictures, pictures["service"] == "loss-free"),
-        ("repair", COLOURS[5], pictures, pictures["repair_bytes"]),
-        ("lost packets", COLOURS[6], pictures, pictures["packets_lost"] > 0),
-        ("recovered", COLOURS[2], frames, frames["state"] == "recovered"),
-        ("concealed", COLOURS[1], frames, frames["state"] == "concealed"),
-        ("propagated", COLOURS[4], frames, frames["state"] == "propagated"),
-        ("skipped", COLOURS[3], frames, frames["state"] == "skipped"),
+    for name, color, table, values in (
+        ("loss-free", COLORS[0], pictures, pictures["service"] == "loss-free"),
+        ("repair", COLORS[5], pictures, pictures["repair_bytes"]),
+        ("lost packets", COLORS[6], pictures, pictures["packets_lost"] > 0),
+        ("recovered", COLORS[2], frames, frames["state"] == "recovered"),
+        ("concealed", COLORS[1], frames, frames["state"] == "concealed"),
+        ("propagated", COLORS[4], frames, frames["state"] == "propagated"),
+        ("skipped", COLORS[3], frames, frames["state"] == "skipped"),
     ):
-        yield Layer(name, colour, np.nan_to_num(bins.mean(table["instant"], values)))
+        yield Layer(name, color, np.nan_to_num(bins.mean(table["instant"], values)))
 
 
 def _draw_psnr(axes: Axes, bins: Bins, frames: Columns) -> dict[str, Artist]:
@@ -81,16 +81,16 @@ def _draw_psnr(axes: Axes, bins: Bins, frames: Columns) -> dict[str, Artist]:
     label = "PSNR" if bins.step == 1 else "PSNR of the mean MSE"
     line = "o" if len(bins.times_s) == 1 else "-"
     axes.plot(
-        bins.times_s, psnr_db(bins.mean(instants, mse)), line, color=COLOURS[0], linewidth=1.1, label=label
+        bins.times_s, psnr_db(bins.mean(instants, mse)), line, color=COLORS[0], linewidth=1.1, label=label
     )
     if bins.step > 1:
         worst = psnr_db(bins.max(instants, mse))
-        axes.plot(bins.times_s, worst, color=COLOURS[1], linewidth=0.5, zorder=1.9, label="worst picture")
+        axes.plot(bins.times_s, worst, color=COLORS[1], linewidth=0.5, zorder=1.9, label="worst picture")
     else:
-        for state, (marker, colour) in _MARKS.items():
+        for state, (marker, color) in _MARKS.items():
             if (chosen := frames["state"] == state).any():
                 x, y = instants[chosen] / bins.fps, frames["psnr_y"][chosen]
-                axes.plot(x, y, marker, color=colour, markersize=3.6, fillstyle="none", label=state)
+                axes.plot(x, y, marker, color=color, markersize=3.6, fillstyle="none", label=state)
     axes.set_ylabel("PSNR-Y (dB)")
     return {str(line.get_label()): line for line in axes.lines}
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from stereolink.report import figures
 from stereolink.report.areas import Layer, stack
-from stereolink.report.figures import COLOURS
+from stereolink.report.figures import COLORS
 from stereolink.report.page import Plot
 from stereolink.report.run import Bins, Run
 from stereolink.runfolder.packets import Role
@@ -54,11 +54,11 @@ def _sent(run: Run) -> _Bytes | None:
     source, repair = (bins.sum(instants, pictures[name]) for name in ("bytes", "repair_bytes"))
     loss_free = bins.sum(instants, pictures["bytes"] * (pictures["service"] == "loss-free"))
     layers = [
-        Layer("source, loss-free", COLOURS[0], loss_free),
-        Layer("source, best effort", COLOURS[5], source - loss_free),
-        Layer("repair", COLOURS[1], repair),
+        Layer("source, loss-free", COLORS[0], loss_free),
+        Layer("source, best effort", COLORS[5], source - loss_free),
+        Layer("repair", COLORS[1], repair),
         Layer("headers", _GREY, wire - source - repair),
-        Layer("padding", COLOURS[3], padding),
+        Layer("padding", COLORS[3], padding),
     ]
     return (
         bins,
@@ -74,8 +74,8 @@ def _received(run: Run) -> _Bytes | None:
         return None
     bins = Bins.over(instants[np.isfinite(instants)], run.summary["fps"], most=_MAX_BARS)
     layers = [
-        Layer(kind, colour, bins.sum(instants, packets["bytes"] * (packets["kind"] == kind)))
-        for kind, colour in (("source", COLOURS[5]), ("repair", COLOURS[1]))
+        Layer(kind, color, bins.sum(instants, packets["bytes"] * (packets["kind"] == kind)))
+        for kind, color in (("source", COLORS[5]), ("repair", COLORS[1]))
     ]
     return bins, layers, "The packets that arrived, with their headers, by capture time."
 
@@ -86,11 +86,11 @@ def _relayed(run: Run) -> _Bytes | None:
     if not len(ticks):
         return None
     bins = Bins.over(ticks, _RELAY_TICKS_A_SECOND, most=_MAX_BARS)
-    fates = {"forwarded": COLOURS[5], "lost": COLOURS[1], "host-dropped": COLOURS[6], "": _GREY}
+    fates = {"forwarded": COLORS[5], "lost": COLORS[1], "host-dropped": COLORS[6], "": _GREY}
     layers = [
         Layer(
-            fate or "still in the link", colour, bins.sum(ticks, packets["bytes"] * (packets["fate"] == fate))
+            fate or "still in the link", color, bins.sum(ticks, packets["bytes"] * (packets["fate"] == fate))
         )
-        for fate, colour in fates.items()
+        for fate, color in fates.items()
     ]
     return bins, layers, "What entered the forward link, with its headers, by time since the relay started."

@@ -169,8 +169,8 @@ def _psnr_series(label: str, group: Sequence[Run]) -> figures.Series:
     if not len(instants := group[0].frames["instant"]):
         return figures.Series(label, [], [])
     bins = Bins.over(instants, group[0].summary["fps"])
-    colours = [where(run.frames, ~np.isin(run.frames["view"], (DEPTH, SYNTHESIZED))) for run in group]
-    each_run = [psnr_db(bins.mean(frames["instant"], frames["mse_y"])) for frames in colours]
+    colors = [where(run.frames, ~np.isin(run.frames["view"], (DEPTH, SYNTHESIZED))) for run in group]
+    each_run = [psnr_db(bins.mean(frames["instant"], frames["mse_y"])) for frames in colors]
     found = [_estimate(values) for values in np.transpose(each_run).tolist()]
     return figures.Series(
         label, bins.times_s.tolist(), [each.mean for each in found], [each.half_width for each in found]

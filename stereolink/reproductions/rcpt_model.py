@@ -28,7 +28,7 @@ def histograms(panels: Mapping[str, Sequence[float]], x_label: str, marks: Seque
         figure = figures.wide_figure(2.4)
         grid = figure.subplots(1, len(panels), squeeze=False)[0]
         for axes, (title, values), mark in zip(grid, panels.items(), marks, strict=True):
-            axes.hist(values, _BINS, color=figures.COLOURS[0])
+            axes.hist(values, _BINS, color=figures.COLORS[0])
             axes.axvline(mark, color="black", linewidth=0.9, linestyle=figures.DASHES[1])
             axes.set_title(title)
             axes.xaxis.set_major_locator(MaxNLocator(4))

@@ -96,8 +96,8 @@ def _distributions(experiment: Experiment, censuses: Censuses) -> None:
     experiment.show("Figures 2, 3, 7 and 8: the distributions of PV and CV in the first instant", *plots)
 
 
-def _maps(experiment: Experiment, censuses: Censuses, colour: Image, depth_map: Plane) -> None:
-    pixels = colour.to_frame().to_ndarray(format="bgr24")
+def _maps(experiment: Experiment, censuses: Censuses, color: Image, depth_map: Plane) -> None:
+    pixels = color.to_frame().to_ndarray(format="bgr24")
     folder = experiment.out / "figures"
     folder.mkdir(parents=True, exist_ok=True)
 

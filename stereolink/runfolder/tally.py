@@ -139,7 +139,7 @@ class Tally:
         sends, links, receives = (role in self._roles for role in (Role.SENDER, Role.LINK, Role.RECEIVER))
         duration_s = None if self._interval_s is None else round(self.instants * self._interval_s, 6)
         freezes = {view: freezes.count() for view, freezes in self._freezes.items()}
-        colour_freezes = [count for view, count in freezes.items() if view not in (DEPTH, SYNTHESIZED)]
+        color_freezes = [count for view, count in freezes.items() if view not in (DEPTH, SYNTHESIZED)]
         states = {state.value: self.states[state] if receives else None for state in State}
         if not sends:  # To a receiver, an instant that was never sent looks like one that was lost.
             states[State.SKIPPED] = None
@@ -152,7 +152,7 @@ class Tally:
             "instants": self.instants if sends or receives else None,
             "duration_s": duration_s,
             "on_time": round(self._on_time / self.instants, 6) if receives and self.instants else None,
-            "freezes": max((count for count in colour_freezes if count is not None), default=None),
+            "freezes": max((count for count in color_freezes if count is not None), default=None),
             **self._quality.figures(),
             "psnr_y_weighted": self._weighted_psnr_db(),
             "views": {

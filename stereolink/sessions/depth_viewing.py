@@ -16,8 +16,8 @@ def map_image(millimetres: Millimetres, form: DepthFormat) -> Image:
     return Image(depth.to_map(millimetres, form), grey.u, grey.v)
 
 
-def right_eye(colour: Image, millimetres: Millimetres, form: DepthFormat) -> Image:
-    return geometry.synthesize([geometry.Reference(colour, depth.disparity_px(millimetres, form), 0.0)], 1.0)
+def right_eye(color: Image, millimetres: Millimetres, form: DepthFormat) -> Image:
+    return geometry.synthesize([geometry.Reference(color, depth.disparity_px(millimetres, form), 0.0)], 1.0)
 
 
 def whole_millimetres(millimetres: Millimetres) -> Image:

@@ -110,8 +110,8 @@ class Viewer:
         if other is None:
             self._halves[released.instant] = half
             return half.viewed
-        colour, depth = (other, half) if shown.view == DEPTH else (half, other)
-        return replace(half.viewed, synthesized=self._synthesized(colour, depth, decoded_s))
+        color, depth = (other, half) if shown.view == DEPTH else (half, other)
+        return replace(half.viewed, synthesized=self._synthesized(color, depth, decoded_s))
 
     def _view_depth(self, viewed: Viewed, levels: Image, source: Image | None) -> _Half:
         form = self._description.depth
@@ -127,17 +127,17 @@ class Viewer:
             viewed = replace(viewed, score=score(shown_map, source_map), depth=score_depth(shown_mm, source))
         return _Half(viewed, levels, source, shown_mm)
 
-    def _synthesized(self, colour: _Half, depth: _Half, decoded_s: float | None) -> Viewed:
-        form, instant, source = self._description.depth, colour.viewed.instant, None
+    def _synthesized(self, color: _Half, depth: _Half, decoded_s: float | None) -> Viewed:
+        form, instant, source = self._description.depth, color.viewed.instant, None
         assert form is not None and depth.shown_mm is not None
         if self._reference is not None:
-            assert colour.source is not None and isinstance(depth.source, DepthImage)
+            assert color.source is not None and isinstance(depth.source, DepthImage)
             source = self._reference.spare(instant, "right") or depth_viewing.right_eye(
-                colour.source, depth.source.millimetres, form
+                color.source, depth.source.millimetres, form
             )
-        state = worst_state(half.viewed.state for half in (colour, depth))
-        viewed = Viewed(instant, SYNTHESIZED, state, colour.viewed.fresh, (), decoded_s, None)
-        shown = depth_viewing.right_eye(colour.shown, depth.shown_mm, form)
+        state = worst_state(half.viewed.state for half in (color, depth))
+        viewed = Viewed(instant, SYNTHESIZED, state, color.viewed.fresh, (), decoded_s, None)
+        shown = depth_viewing.right_eye(color.shown, depth.shown_mm, form)
         if self._tap is not None:
             self._tap.show(instant, SYNTHESIZED, shown, None, None)
         return self._scored(viewed, shown, source)

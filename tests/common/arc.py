@@ -49,8 +49,8 @@ def save_arc(folder: Path, cameras: int, instants: int, size: tuple[int, int]) -
         for instant in range(instants):
             rendering = render(camera, instant / FPS)
             stem = f"cam{number}-f{instant:03}"
-            colour = rendering.image.to_frame().to_ndarray(format="bgr24")
-            cv2.imwrite(str(within / f"color-{stem}.jpg"), colour, [cv2.IMWRITE_JPEG_QUALITY, 98])
+            color = rendering.image.to_frame().to_ndarray(format="bgr24")
+            cv2.imwrite(str(within / f"color-{stem}.jpg"), color, [cv2.IMWRITE_JPEG_QUALITY, 98])
             cv2.imwrite(str(within / f"depth-{stem}.png"), _levels(camera, rendering.depth_m, origin))
     (folder / "calibParams-arc.txt").write_text("\n".join(blocks))
     (folder / "depth-range.toml").write_text(f"min_z = {MIN_Z}\nmax_z = {MAX_Z}\n")

@@ -73,7 +73,7 @@ def test_a_description_keeps_one_two_or_four_pixels_and_repeats_the_nearest(numb
 
 
 def test_colour_favours_objects_and_depth_favours_edges():
-    assert [polyphase.COLOUR_SAMPLES[region] for region in Region] == [1, 4, 2]
+    assert [polyphase.COLOR_SAMPLES[region] for region in Region] == [1, 4, 2]
     assert [polyphase.DEPTH_SAMPLES[region] for region in Region] == [1, 2, 4]
 
 

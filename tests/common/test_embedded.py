@@ -28,7 +28,7 @@ def texture(width, height, seed=0):
     return np.clip(128 + 50 * noise / noise.std(), 0, 255).astype(np.uint8)
 
 
-def colour(width, height, seed=0):
+def color(width, height, seed=0):
     return [texture(width // step, height // step, seed + n) for n, step in enumerate((1, 2, 2))]
 
 
@@ -113,8 +113,8 @@ def test_peaks_are_the_greatest_descendants(size):
 @pytest.mark.parametrize("size", SIZES)
 def test_enough_bytes_give_the_planes_back(size):
     random, shape = np.random.default_rng(1), find_shape(discs(*size), 1000)
-    noise = [random.choice(np.array([0, 255], np.uint8), plane.shape) for plane in colour(*size)]
-    for planes, predictions in [(colour(*size), noise), ([discs(*size)], [255 - discs(*size)])]:
+    noise = [random.choice(np.array([0, 255], np.uint8), plane.shape) for plane in color(*size)]
+    for planes, predictions in [(color(*size), noise), ([discs(*size)], [255 - discs(*size)])]:
         decoded = decode(encode(planes, predictions, shape, 10**9), predictions, shape)
         for plane, result in zip(planes, decoded, strict=True):
             assert abs(plane.astype(int) - result).max() <= 1
@@ -122,7 +122,7 @@ def test_enough_bytes_give_the_planes_back(size):
 
 
 def test_every_budget_gives_a_prefix_and_no_prefix_misleads():
-    planes, shape = colour(32, 24), find_shape(discs(32, 24), 40)
+    planes, shape = color(32, 24), find_shape(discs(32, 24), 40)
     whole, errors = encode(planes, None, shape, 10**6), []
     for size_bytes in range(len(whole) + 1):
         assert encode(planes, None, shape, size_bytes) == whole[:size_bytes]
@@ -134,7 +134,7 @@ def test_every_budget_gives_a_prefix_and_no_prefix_misleads():
 
 
 def test_no_bytes_give_the_predictions_and_a_right_prediction_takes_next_to_none():
-    planes, shape = colour(32, 24), Shape.none(32, 24)
+    planes, shape = color(32, 24), Shape.none(32, 24)
     data = encode(planes, planes, shape, 100)
     assert len(data) <= 2
     for given in (b"", data):
@@ -143,7 +143,7 @@ def test_no_bytes_give_the_predictions_and_a_right_prediction_takes_next_to_none
 
 @pytest.mark.parametrize("size", SIZES)
 def test_damaged_bytes_decode_and_leave_no_trace(size):
-    random, planes, shape = np.random.default_rng(2), colour(*size), find_shape(discs(*size), 100)
+    random, planes, shape = np.random.default_rng(2), color(*size), find_shape(discs(*size), 100)
     data = encode(planes, None, shape, 400)
     clean = decode(data, planes, shape)
     damaged = [data[:n] + random.bytes(1) + data[n + 1 :] for n in range(0, 400, 20)]
@@ -154,7 +154,7 @@ def test_damaged_bytes_decode_and_leave_no_trace(size):
 
 
 def test_threads_and_padded_rows_change_nothing():
-    shape, pictures = Shape.none(174, 138), [colour(174, 138, seed) for seed in range(8)]
+    shape, pictures = Shape.none(174, 138), [color(174, 138, seed) for seed in range(8)]
     padded = [[np.pad(plane, 3)[3:-3, 3:-3] for plane in planes] for planes in pictures]
     with ThreadPoolExecutor(4) as pool:
         streams = list(pool.map(lambda planes: encode(planes, None, shape, 9000), padded))
@@ -162,8 +162,8 @@ def test_threads_and_padded_rows_change_nothing():
 
 
 def test_planes_that_do_not_fit_the_shape_are_refused():
-    planes, shape = colour(32, 24), Shape.none(32, 24)
-    for wrong in (colour(34, 24), planes[:2], planes[:1], [plane.astype(np.uint16) for plane in planes]):
+    planes, shape = color(32, 24), Shape.none(32, 24)
+    for wrong in (color(34, 24), planes[:2], planes[:1], [plane.astype(np.uint16) for plane in planes]):
         with pytest.raises(ValueError, match="planes"):
             encode(planes, wrong, shape, 100)
 

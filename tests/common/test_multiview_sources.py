@@ -42,8 +42,8 @@ def save_line(folder, scale):
     disparities = {}
     for view, camera in enumerate(cameras_on_line(0, 7, 320, 240)):
         rendering = render(camera, 0)
-        colour = rendering.image.to_frame().to_ndarray(format="bgr24")
-        cv2.imwrite(str(folder / f"view{view}.png"), colour[:-1, :-1])
+        color = rendering.image.to_frame().to_ndarray(format="bgr24")
+        cv2.imwrite(str(folder / f"view{view}.png"), color[:-1, :-1])
         disparities[view] = camera.focal_px * BASELINE_M / rendering.depth_m[:-1, :-1]
     for view in 1, 5:
         levels = (4 * scale * disparities[view]).round().astype(np.uint8)

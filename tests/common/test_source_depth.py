@@ -24,8 +24,8 @@ def write(folder, arrays, names=None, suffix=".png"):
 
 
 def opened(tmp_path, path, names=None, count=1, **options):
-    colour = write(tmp_path / "rgb", [np.full((*SHAPE, 3), 90, np.uint8)] * count, names)
-    return open_source(SourceOptions(colour, depth=DepthOptions(str(path), **options)))
+    color = write(tmp_path / "rgb", [np.full((*SHAPE, 3), 90, np.uint8)] * count, names)
+    return open_source(SourceOptions(color, depth=DepthOptions(str(path), **options)))
 
 
 def depths(source):

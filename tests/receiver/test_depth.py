@@ -48,8 +48,8 @@ def test_best_moves_depth_as_the_colour_moved_and_leaves_holes_in_place():
     lost[2:4, 1:7] = True
     image = Image.of_levels(truth.copy())
     image.y[32:64, 16:112] = 333
-    colour = ViewState(now, lost & False, (before,))
-    METHODS["best"](Damage(ViewState(image, lost, (Image.of_levels(boxes()),)), False, colour=colour))
+    color = ViewState(now, lost & False, (before,))
+    METHODS["best"](Damage(ViewState(image, lost, (Image.of_levels(boxes()),)), False, color=color))
     assert np.array_equal(image.y, truth)
 
 

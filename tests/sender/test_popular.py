@@ -74,7 +74,7 @@ def test_a_step_is_the_best_of_all_pairs_by_decoding_each(instants):
             fresh.take(each)
         return (before - judge(decode_layers(fresh.bitstream, RIG))) / (len(fresh.bitstream) - start_bytes)
 
-    actions = [Action(*each) for each in product(range(1, 9), (Part.COLOUR, Part.DEPTH))]
+    actions = [Action(*each) for each in product(range(1, 9), (Part.COLOR, Part.DEPTH))]
     best = max(gain(Step((a, b), 128)) for a, b in product(actions, repeat=2) if a <= b)
     assert gain(next(steps)) == pytest.approx(best)
 
@@ -102,7 +102,7 @@ def test_bits_go_to_the_popular_cameras_and_serve_later_instants_too(instants):
 def test_an_inserted_camera_starts_from_its_neighbours(instants):
     draft = Draft(RIG, instants[0], 0)
     draft.take(
-        Step(tuple(Action(camera, part) for camera in (3, 5) for part in (Part.COLOUR, Part.DEPTH)), 3000)
+        Step(tuple(Action(camera, part) for camera in (3, 5) for part in (Part.COLOR, Part.DEPTH)), 3000)
     )
     draft.take(Step((Action(4, Part.DEPTH),), 10))
     decoded = decode_layers(draft.bitstream, RIG)

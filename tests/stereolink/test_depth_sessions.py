@@ -14,14 +14,14 @@ from tests.stereolink.harness import command, play
 SCENE = {"depth": "scene", "size": "96x64", "frames": 8, "gop": 4}
 
 
-def write_clip(folder, flat_colour=False):
+def write_clip(folder, flat_color=False):
     """A box that moves before a slanted wall, beside a hole. Returns the options, and the depths in mm."""
     texture = cv2.GaussianBlur(np.random.default_rng(0).integers(0, 255, (64, 96), np.uint8), (0, 0), 1)
     maps = np.tile(np.linspace(2000, 3000, 96).astype(np.uint16), (6, 64, 1))
     (folder / "rgb").mkdir()
     for instant, each in enumerate(maps):
         each[10:41, 9 + 5 * instant : 37 + 5 * instant], each[45:58, 20 + instant : 51] = 800, 0
-        cv2.imwrite(str(folder / "rgb" / f"{instant}.png"), texture * (not flat_colour))
+        cv2.imwrite(str(folder / "rgb" / f"{instant}.png"), texture * (not flat_color))
     np.save(folder / "depth.npy", maps)
     return {
         "source": str(folder / "rgb"),
@@ -84,9 +84,9 @@ def test_the_scene_is_scored_against_its_real_right_view(tmp_path):
 @pytest.mark.parametrize("policy", ["lagrangian", "prescient"])
 def test_depth_matters_only_as_far_as_the_colour_shows_it(tmp_path, policy):
     weights = []
-    for flat_colour in (False, True):
-        (folder := tmp_path / str(flat_colour)).mkdir()
-        run = play(folder / "run", **write_clip(folder, flat_colour)[0], policy=policy)
+    for flat_color in (False, True):
+        (folder := tmp_path / str(flat_color)).mkdir()
+        run = play(folder / "run", **write_clip(folder, flat_color)[0], policy=policy)
         weights.append([row["distortion"] for row in run.rows("pictures") if row["view"] == "depth"])
     assert min(weights[0]) > 100 * max(weights[1])
 

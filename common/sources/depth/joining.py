@@ -45,52 +45,50 @@ class DepthSource:
                 yield {COLOR: views["left"], DEPTH: image, **right}
 
 
-def join_depth(colour: Source, options: SourceOptions, path: Path | None) -> Source:
+def join_depth(color: Source, options: SourceOptions, path: Path | None) -> Source:
     """`path` is that of the depth files, if the depth comes from files."""
-    asked, notes = options.depth, list(colour.info.notes)
-    stored_width = colour.info.width
-    if isinstance(colour, StoredSource):
-        stored_width = colour.feeds[0].windows["left"].size[0] // 2 * 2
+    asked, notes = options.depth, list(color.info.notes)
+    stored_width = color.info.width
+    if isinstance(color, StoredSource):
+        stored_width = color.feeds[0].windows["left"].size[0] // 2 * 2
     elif asked.focal_px or asked.baseline_mm:
         raise InputError("the built-in scene has its own cameras; leave out --focal and --baseline")
-    focal_px = (asked.focal_px or _FOCAL_PER_WIDTH * stored_width) * colour.info.width / stored_width
+    focal_px = (asked.focal_px or _FOCAL_PER_WIDTH * stored_width) * color.info.width / stored_width
     baseline_mm = asked.baseline_mm or _BASELINE_MM
     if asked.format is not None:
         focal_px, baseline_mm = asked.format.focal_px, asked.format.baseline_mm
-    spare_right = asked.synthesize and "right" in colour.info.views
+    spare_right = asked.synthesize and "right" in color.info.views
     reader: Reader
     if path is not None:
-        colour, reader = _from_files(colour, options, path, notes)
+        color, reader = _from_files(color, options, path, notes)
     elif asked.path == STEREO:
-        if "right" not in colour.info.views:
+        if "right" not in color.info.views:
             raise InputError(
                 "--depth stereo needs two views, and the source has one; give --right or --layout"
             )
-        reader = StereoReader(colour, focal_px, baseline_mm)
+        reader = StereoReader(color, focal_px, baseline_mm)
         notes.append(
             "Depth is estimated from the two views, which must be rectified, with disparities below "
-            f"{stereo.search_px(colour.info.width)} pixels. It is scored against that estimate."
+            f"{stereo.search_px(color.info.width)} pixels. It is scored against that estimate."
         )
     elif options.path == SCENE:
-        reader = SceneReader(colour.info, options.start, spare_right)
+        reader = SceneReader(color.info, options.start, spare_right)
     else:
         raise InputError(f"--depth scene is the built-in scene's own; give the depth of {options.path!r}")
     if options.path != SCENE and (asked.synthesize or asked.path == STEREO):
         notes.extend(_camera_notes(asked, stored_width))
-    if path is not None and "right" in colour.info.views and not asked.synthesize:
+    if path is not None and "right" in color.info.views and not asked.synthesize:
         notes.append("With --depth the right view is not sent; --synthesize would be scored against it.")
     if path is None and asked.units_per_m != DepthOptions().units_per_m:
         notes.append(f"--depth-scale has no effect with --depth {asked.path}.")
     form = asked.format or DepthFormat(*(asked.range_mm or _range_mm(reader.sample())), focal_px, baseline_mm)
     notes.append(_range_note(form, asked, path is not None))
-    info = replace(colour.info, views=(COLOR, DEPTH), notes=tuple(notes), depth=form, spare_right=spare_right)
+    info = replace(color.info, views=(COLOR, DEPTH), notes=tuple(notes), depth=form, spare_right=spare_right)
     return DepthSource(info, reader)
 
 
-def _from_files(
-    colour: Source, options: SourceOptions, path: Path, notes: list[str]
-) -> tuple[Source, Reader]:
-    if not isinstance(colour, StoredSource):
+def _from_files(color: Source, options: SourceOptions, path: Path, notes: list[str]) -> tuple[Source, Reader]:
+    if not isinstance(color, StoredSource):
         raise InputError(
             "the built-in scene has its own depth; give --depth scene, or name the colour's file"
         )
@@ -99,19 +97,19 @@ def _from_files(
     except UnreadableFrameError as error:
         raise InputError(f"{error}; give whole depth maps") from error
     notes.extend(maps.notes)
-    paired = pairing.pair(colour.feeds[0], maps, notes)
-    if (length := len(paired.numbers)) < colour.span.stop:
+    paired = pairing.pair(color.feeds[0], maps, notes)
+    if (length := len(paired.numbers)) < color.span.stop:
         if options.start >= length:
             raise InputError(
                 f"--start {options.start} is past the end of {maps.name}; give at most {length - 1}"
             )
         notes.append(f"{maps.name} has depth for only {length} instants; the rest are left out.")
         span = range(options.start, length)
-        info = colour.info if options.loop else replace(colour.info, instants=len(span))
-        colour = replace(colour, info=info, span=span)
-    reader = FileReader(colour, maps, paired, options.depth.units_per_m)
-    notes.extend((*pairing.skew_notes(paired, colour.span), *reader.notes))
-    return colour, reader
+        info = color.info if options.loop else replace(color.info, instants=len(span))
+        color = replace(color, info=info, span=span)
+    reader = FileReader(color, maps, paired, options.depth.units_per_m)
+    notes.extend((*pairing.skew_notes(paired, color.span), *reader.notes))
+    return color, reader
 
 
 def _range_mm(sample: Iterable[Millimetres]) -> tuple[float, float]:

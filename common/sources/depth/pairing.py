@@ -52,20 +52,20 @@ def rate_of(times: Times) -> Fraction:
     return Fraction(whole) if abs(rate - whole) <= _WHOLE_RATE * rate else Fraction(f"{rate:.4g}")
 
 
-def colour_times(feed: Feed) -> Times | None:
+def color_times(feed: Feed) -> Times | None:
     times = file_times(feed.track.files) if isinstance(feed.track, Folder) else None
     return None if times is None else times[:: feed.frames_per_instant][: feed.instants]
 
 
 def pair(feed: Feed, maps: Maps, notes: list[str]) -> Pairing:
     info = feed.track.info
-    colour, depth = colour_times(feed), file_times(maps.files)
+    color, depth = color_times(feed), file_times(maps.files)
     if info.fps and maps.fps and info.fps / feed.frames_per_instant != maps.fps:
         fps = info.fps / feed.frames_per_instant
         covered = min(feed.instants, math.ceil(maps.count * fps / maps.fps))
-        colour, depth = _even_times(covered, fps), _even_times(maps.count, maps.fps)
-    if colour is None or depth is None:
-        if colour is not None or depth is not None:
+        color, depth = _even_times(covered, fps), _even_times(maps.count, maps.fps)
+    if color is None or depth is None:
+        if color is not None or depth is not None:
             notes.append(f"Only one of {info.name} and {maps.name} is named by time, so they pair in order.")
         elif isinstance(feed.track, Folder) and feed.frames_per_instant == 1:
             notes.extend(check_numbers(feed.track.files, maps.files))
@@ -74,9 +74,9 @@ def pair(feed: Feed, maps: Maps, notes: list[str]) -> Pairing:
                 f"{maps.name} has {maps.count} maps for {feed.instants} instants; the rest are left out."
             )
         return Pairing(range(min(maps.count, feed.instants)), None)
-    numbers = np.searchsorted((depth[1:] + depth[:-1]) / 2, colour)
-    skews_s = depth[numbers] - colour
-    if np.median(np.abs(skews_s)) > max(_interval_s(colour), _interval_s(depth)):
+    numbers = np.searchsorted((depth[1:] + depth[:-1]) / 2, color)
+    skews_s = depth[numbers] - color
+    if np.median(np.abs(skews_s)) > max(_interval_s(color), _interval_s(depth)):
         raise InputError(
             f"the times of {info.name} and {maps.name} are mostly {np.median(np.abs(skews_s)):.3g} s apart; "
             "give colour and depth of one recording, or number the files to pair them in order"

@@ -69,17 +69,17 @@ class SceneReader:
 
 @dataclass(frozen=True, slots=True)
 class StereoReader:
-    colour: Source
+    color: Source
     focal_px: float
     baseline_mm: float
 
     def read(self) -> Generator[Capture, None, None]:
-        with closing(self.colour.read()) as instants:
+        with closing(self.color.read()) as instants:
             for views in instants:
                 yield Capture(views, self._estimate(views))
 
     def sample(self) -> Iterator[Millimetres]:
-        with closing(self.colour.read()) as instants:
+        with closing(self.color.read()) as instants:
             yield from map(self._estimate, islice(instants, 0, 13, 6))
 
     def _estimate(self, views: Images) -> Millimetres:
@@ -87,17 +87,17 @@ class StereoReader:
 
 
 class FileReader:
-    def __init__(self, colour: StoredSource, maps: Maps, pairing: Pairing, units_per_m: float) -> None:
-        self._colour, self._maps, self._pairing, self._units_per_m = colour, maps, pairing, units_per_m
-        self._size = colour.info.width, colour.info.height
-        self._stored = colour.feeds[0].windows["left"].size
-        (first,) = self._values(colour.span[:1])
+    def __init__(self, color: StoredSource, maps: Maps, pairing: Pairing, units_per_m: float) -> None:
+        self._color, self._maps, self._pairing, self._units_per_m = color, maps, pairing, units_per_m
+        self._size = color.info.width, color.info.height
+        self._stored = color.feeds[0].windows["left"].size
+        (first,) = self._values(color.span[:1])
         self._shape = first.shape
         self.notes = [*self._size_notes((first.shape[1], first.shape[0])), *self._value_notes(first)]
 
     def read(self) -> Generator[Capture, None, None]:
-        span, skews_s = self._colour.span, self._pairing.skews_s
-        with closing(self._colour.read()) as instants:
+        span, skews_s = self._color.span, self._pairing.skews_s
+        with closing(self._color.read()) as instants:
             while True:
                 with closing(self._depths(span)) as depths:
                     for instant in span:
@@ -108,7 +108,7 @@ class FileReader:
                         )
 
     def sample(self) -> Iterator[Millimetres]:
-        span = self._colour.span[: _SAMPLED_VIDEO_INSTANTS if self._maps.fps else None]
+        span = self._color.span[: _SAMPLED_VIDEO_INSTANTS if self._maps.fps else None]
         places = np.unique(np.linspace(span[0], span[-1], _SAMPLED_MAPS).round().astype(int))
         return self._depths(places.tolist())
 

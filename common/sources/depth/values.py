@@ -53,7 +53,7 @@ def of_frame(frame: av.VideoFrame, name: str) -> Values:
     )
     step = 1 << bits - 8
     if any(np.abs(plane.astype(np.int32) - 128 * step).max() > _CHROMA_NOISE * step for plane in chroma):
-        raise _colour_mapped(name)
+        raise _color_mapped(name)
     if frame.color_range != ColorRange.MPEG:
         return luma
     expanded = (luma.astype(np.float32) - 16 * step) * ((2**bits - 1) / (219 * step))
@@ -66,7 +66,7 @@ def one_channel(array: Values, name: str) -> Values:
     if not all(
         np.array_equal(array[..., 0], other, equal_nan=True) for other in np.moveaxis(array, 2, 0)[1:]
     ):
-        raise _colour_mapped(name)
+        raise _color_mapped(name)
     return array[..., 0]
 
 
@@ -96,7 +96,7 @@ def _pfm(data: bytes) -> Values:
     return np.frombuffer(data, "<f4" if header[4] else ">f4", offset=header.end()).reshape(shape)[::-1]
 
 
-def _colour_mapped(name: str) -> UnreadableFrameError:
+def _color_mapped(name: str) -> UnreadableFrameError:
     return UnreadableFrameError(
         f"{name} is in colour, as a colour-mapped picture of depth is, and holds no depths"
     )

@@ -32,7 +32,7 @@ def stored_size(file: Path) -> Size:
     return size
 
 
-def read_colour(file: Path, stored: Size, size: Size) -> Image:
+def read_color(file: Path, stored: Size, size: Size) -> Image:
     return Converter(Window(*stored), size)(_decode(file, stored))
 
 

@@ -45,10 +45,10 @@ def open_microsoft(folder: Path, start: int, frames: int | None, size: Size | No
     world_z = 1 / np.linspace(1 / max_z, 1 / min_z, NEAREST_LEVEL + 1)
 
     def shot(number: int, pose: Pose, frame: int) -> Shot:
-        colour, depth = _files(folder, number, frame)
+        color, depth = _files(folder, number, frame)
         levels = files.fit_levels(files.read_levels(depth, stored), size)
         nearness = _slopes(pose, range(size[0]), range(size[1])) / (world_z - pose.z)[levels]
-        return Shot(files.read_colour(colour, stored, size), rig.levels(nearness.astype(np.float32)))
+        return Shot(files.read_color(color, stored, size), rig.levels(nearness.astype(np.float32)))
 
     def shoot(frame: int) -> Shots:
         return {at: shot(camera.number, rig.pose(at), frame) for at, camera in enumerate(cameras, 1)}

@@ -38,7 +38,7 @@ def open_middlebury(folder: Path, size: Size | None) -> MultiviewSource:
     size = size or whole
     ends = _FIRST, _LAST
     maps = {camera: _read_map(folder / f"disp{camera}.png", stored) for camera in ends}
-    left, right = (files.read_colour(folder / f"view{camera}.png", stored, whole).y for camera in ends)
+    left, right = (files.read_color(folder / f"view{camera}.png", stored, whole).y for camera in ends)
     scale = _find_scale(folder, left, right, maps[_FIRST])
 
     # The levels are only moved, not stretched, so that none is rounded.
@@ -49,7 +49,7 @@ def open_middlebury(folder: Path, size: Size | None) -> MultiviewSource:
         camera: files.fit_levels((rows.filled(levels) - lowest).clip(0).astype(np.uint8), size)
         for camera, levels in maps.items()
     }
-    images = {camera: files.read_colour(folder / f"view{camera}.png", stored, size) for camera in _CAMERAS}
+    images = {camera: files.read_color(folder / f"view{camera}.png", stored, size) for camera in _CAMERAS}
     outer = {camera: Shot(images[camera], depths[camera]) for camera in ends}
     shots = {
         camera: outer[camera] if camera in outer else Shot(images[camera], rig.warp_depth(outer, camera))

@@ -56,7 +56,7 @@ class _Probes:
         return [part.reshape(shape) for part, shape in zip(parts, self._shapes, strict=False)]
 
 
-def bake(surfaces: Sequence[Surface], spheres: Sequence[Sphere], colours: Sequence[Texture]) -> list[Texture]:
+def bake(surfaces: Sequence[Surface], spheres: Sequence[Sphere], colors: Sequence[Texture]) -> list[Texture]:
     """The surfaces' RGB colours under the light that reaches them."""
     fine = _Probes(surfaces, spheres, _SUN_PER_M, lift_m=0.025)
     coarse = _Probes(surfaces, spheres, _SKY_PER_M, lift_m=0.07)
@@ -64,7 +64,7 @@ def bake(surfaces: Sequence[Surface], spheres: Sequence[Sphere], colours: Sequen
     sky = coarse.by_surface(np.mean([coarse.see(direction, 200) for direction in _sky_directions()], axis=0))
 
     textures = []
-    for colour, in_sun, open_sky, normals in zip(colours, sun, sky, fine.normals, strict=True):
+    for color, in_sun, open_sky, normals in zip(colors, sun, sky, fine.normals, strict=True):
         direct = cv2.GaussianBlur(in_sun, (0, 0), 0.9) * sunlit(normals).astype(np.float32)
         # A wall can see only half the sky, and is no darker for that.
         reachable = 0.36 + 0.26 * max(float(normals[0, 2]), 0)
@@ -75,8 +75,8 @@ def bake(surfaces: Sequence[Surface], spheres: Sequence[Sphere], colours: Sequen
             for loss, bounce in zip(SHADE_LOSS, _BOUNCE, strict=True)
         ]
         light = cv2.convertScaleAbs(cv2.merge([*channels, direct]), alpha=_FULL)
-        light = cv2.resize(light, colour.shape[1::-1])
-        lit = cv2.multiply(cv2.cvtColor(colour, cv2.COLOR_RGB2RGBA), light, scale=1 / _FULL)
+        light = cv2.resize(light, color.shape[1::-1])
+        lit = cv2.multiply(cv2.cvtColor(color, cv2.COLOR_RGB2RGBA), light, scale=1 / _FULL)
         textures.append(np.asarray(lit, np.uint8))
     return textures
 

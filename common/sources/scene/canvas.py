@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-Colour = tuple[float, float, float]
+Color = tuple[float, float, float]
 
 _FRACTION_BITS = 4
 
@@ -16,32 +16,32 @@ class Canvas:
         self.random = np.random.default_rng(seed)
         self._per_m = np.array(texels) / np.asarray(size_m)
 
-    def fill(self, colour: Colour) -> None:
-        cv2.rectangle(self.texels, (0, 0), self.texels.shape[1::-1], colour, cv2.FILLED)
+    def fill(self, color: Color) -> None:
+        cv2.rectangle(self.texels, (0, 0), self.texels.shape[1::-1], color, cv2.FILLED)
 
-    def polygon(self, points_m: ArrayLike, colour: Colour) -> None:
+    def polygon(self, points_m: ArrayLike, color: Color) -> None:
         points = ((np.asarray(points_m) * self._per_m - 0.5) * (1 << _FRACTION_BITS)).astype(np.int32)
-        cv2.fillPoly(self.texels, [points], colour, cv2.LINE_AA, _FRACTION_BITS)
+        cv2.fillPoly(self.texels, [points], color, cv2.LINE_AA, _FRACTION_BITS)
 
-    def rectangle(self, left_m: float, top_m: float, right_m: float, bottom_m: float, colour: Colour) -> None:
-        self.polygon([(left_m, top_m), (right_m, top_m), (right_m, bottom_m), (left_m, bottom_m)], colour)
+    def rectangle(self, left_m: float, top_m: float, right_m: float, bottom_m: float, color: Color) -> None:
+        self.polygon([(left_m, top_m), (right_m, top_m), (right_m, bottom_m), (left_m, bottom_m)], color)
 
-    def star(self, centre_m: ArrayLike, outer_m: float, inner_m: float, points: int, colour: Colour) -> None:
+    def star(self, centre_m: ArrayLike, outer_m: float, inner_m: float, points: int, color: Color) -> None:
         corners = np.resize([outer_m, inner_m], 2 * points) * np.exp(
             1j * np.pi * np.arange(2 * points) / points
         )
-        self.polygon(np.column_stack([corners.real, corners.imag]) + np.asarray(centre_m), colour)
+        self.polygon(np.column_stack([corners.real, corners.imag]) + np.asarray(centre_m), color)
 
-    def disc(self, centre_m: ArrayLike, radius_m: float, colour: Colour) -> None:
-        self.star(centre_m, radius_m, radius_m, 32, colour)
+    def disc(self, centre_m: ArrayLike, radius_m: float, color: Color) -> None:
+        self.star(centre_m, radius_m, radius_m, 32, color)
 
     def sector(
-        self, centre_m: ArrayLike, radii_m: tuple[float, float], turns: tuple[float, float], colour: Colour
+        self, centre_m: ArrayLike, radii_m: tuple[float, float], turns: tuple[float, float], color: Color
     ) -> None:
         """Part of a ring. Turns count clockwise from the right."""
         arc = np.exp(2j * np.pi * np.linspace(*turns, 17))
         corners = np.concatenate([radii_m[0] * arc, radii_m[1] * arc[::-1]])
-        self.polygon(np.column_stack([corners.real, corners.imag]) + np.asarray(centre_m), colour)
+        self.polygon(np.column_stack([corners.real, corners.imag]) + np.asarray(centre_m), color)
 
     def soften(self) -> None:
         """OpenCV's smooth edges keep a trace of steps, which shows where texels are magnified."""

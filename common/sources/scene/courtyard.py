@@ -37,9 +37,9 @@ def backdrop() -> list[Surface]:
     sky = column(low_m * UP, -radius_m, high_m - low_m, partial(seascape, high_m - horizon_m), 12)
     lids = [
         panel(
-            (-radius_m, radius_m, z), (radius_m, radius_m, z), (0, -2 * radius_m, 0), partial(plaster, colour)
+            (-radius_m, radius_m, z), (radius_m, radius_m, z), (0, -2 * radius_m, 0), partial(plaster, color)
         )
-        for z, colour in [(low_m, DEEP_SEA), (high_m, ZENITH)]
+        for z, color in [(low_m, DEEP_SEA), (high_m, ZENITH)]
     ]
     return [with_texels(sky, 13.4, 13.4), *(with_texels(lid, 1, 1) for lid in lids)]
 

@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 
-from common.sources.scene.canvas import Canvas, Colour
+from common.sources.scene.canvas import Canvas, Color
 from common.sources.scene.surfaces import Arcade
 
 CREAM = (250, 238, 214)
@@ -20,8 +20,8 @@ BUNTING = (RED, GOLD, TEAL, CREAM, BLUE)
 ACCENTS = (*BUNTING, CORAL)
 
 
-def plaster(colour: Colour, canvas: Canvas) -> None:
-    canvas.fill(colour)
+def plaster(color: Color, canvas: Canvas) -> None:
+    canvas.fill(color)
     canvas.mottle(0.025, (0.2, 0.2), 4)
 
 
@@ -34,11 +34,11 @@ def paving(centre_m: tuple[float, float], canvas: Canvas) -> None:
         tile.star(corner, 0.175, 0.175, 2, (196, 166, 132))
         tile.star(corner, 0.158, 0.158, 2, (206, 112, 80))
     canvas.repeat(tile)
-    for radius_m, colour in [(1.62, NAVY), (1.57, CREAM), (1.52, TEAL)]:
-        canvas.disc(centre_m, radius_m, colour)
+    for radius_m, color in [(1.62, NAVY), (1.57, CREAM), (1.52, TEAL)]:
+        canvas.disc(centre_m, radius_m, color)
     canvas.star(centre_m, 1.51, 1.29, 28, CREAM)
-    for radius_m, colour in [(1.28, NAVY), (1.23, (248, 230, 200))]:
-        canvas.disc(centre_m, radius_m, colour)
+    for radius_m, color in [(1.28, NAVY), (1.23, (248, 230, 200))]:
+        canvas.disc(centre_m, radius_m, color)
     canvas.star(centre_m, 1.05, 0.72, 16, GOLD)
     canvas.star(centre_m, 1.2, 0.5, 8, CLAY)
     canvas.disc(centre_m, 0.5, NAVY)
@@ -58,16 +58,16 @@ def glazed(canvas: Canvas, top_m: float = 0.0) -> None:
     canvas.repeat(tile, top_m)
 
 
-def wall(colour: Colour, canvas: Canvas) -> None:
-    canvas.fill(colour)
+def wall(color: Color, canvas: Canvas) -> None:
+    canvas.fill(color)
     dado_m = canvas.height_m - 0.9
     glazed(canvas, dado_m)
     canvas.rectangle(0, dado_m - 0.06, canvas.width_m, dado_m, NAVY)
     canvas.mottle(0.03, (0.45, 0.45), 5)
 
 
-def arched_wall(arcade: Arcade, colour: Colour, canvas: Canvas) -> None:
-    wall(colour, canvas)
+def arched_wall(arcade: Arcade, color: Color, canvas: Canvas) -> None:
+    wall(color, canvas)
     stones, radii_m = 13, (arcade.radius_m - 0.05, arcade.radius_m + 0.28)
     for bay in range(arcade.bays):
         centre_m = ((bay + 0.5) * arcade.bay_m, arcade.height_m - arcade.spring_m)
@@ -87,14 +87,14 @@ def painting(canvas: Canvas) -> None:
     canvas.fill(NAVY)
     canvas.rectangle(0.04, 0.04, canvas.width_m - 0.04, canvas.height_m - 0.04, CREAM)
     side_m = (canvas.width_m - 2 * frame_m) / columns
-    colours = (*ACCENTS, NAVY)
+    colors = (*ACCENTS, NAVY)
     for cell in product(range(columns), range(rows)):
         left_m, top_m = frame_m + side_m * np.array(cell)
-        ground, figure = canvas.random.choice(len(colours), 2, replace=False)
-        canvas.rectangle(left_m, top_m, left_m + side_m, top_m + side_m, colours[ground])
+        ground, figure = canvas.random.choice(len(colors), 2, replace=False)
+        canvas.rectangle(left_m, top_m, left_m + side_m, top_m + side_m, colors[ground])
         quarter = int(canvas.random.integers(4))
         centre_m = (left_m + side_m * (quarter in (1, 2)), top_m + side_m * (quarter >= 2))
-        canvas.sector(centre_m, (0, side_m), (quarter / 4, (quarter + 1) / 4), colours[figure])
+        canvas.sector(centre_m, (0, side_m), (quarter / 4, (quarter + 1) / 4), colors[figure])
 
 
 def fluted(canvas: Canvas) -> None:

@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from common.sources.scene.canvas import Canvas, Colour
+from common.sources.scene.canvas import Canvas, Color
 
 ZENITH = (62, 134, 220)
 DEEP_SEA = (18, 112, 160)
@@ -17,17 +17,17 @@ def seascape(sky_m: float, canvas: Canvas) -> None:
     height_m = (sky_m - (np.arange(rows, dtype=np.float32) + 0.5) / per_m)[:, None]
     around = np.linspace(0, 2 * np.pi, columns, dtype=np.float32)
 
-    def paint(colour: Colour, cover: NDArray[np.floating]) -> None:
+    def paint(color: Color, cover: NDArray[np.floating]) -> None:
         weight = np.clip(cover, 0, 1).astype(np.float32)
         coat = Canvas((1, 1), (columns, rows), 0)
-        coat.fill(colour)
+        coat.fill(color)
         canvas.texels[:] = cv2.blendLinear(coat.texels, canvas.texels, weight, 1 - weight)
 
     def ramp(heights_m: ArrayLike, values: ArrayLike) -> NDArray[np.float32]:
         return np.asarray(np.interp(height_m, np.asarray(heights_m), np.asarray(values)), np.float32)
 
     levels_m = [-5, -1.2, -0.05, 0.05, 2, 6, sky_m]
-    colours = [
+    colors = [
         DEEP_SEA,
         (30, 164, 190),
         (72, 148, 198),
@@ -36,7 +36,7 @@ def seascape(sky_m: float, canvas: Canvas) -> None:
         (112, 174, 236),
         ZENITH,
     ]
-    gradient = np.stack([ramp(levels_m, channel) for channel in np.transpose(colours)], -1)
+    gradient = np.stack([ramp(levels_m, channel) for channel in np.transpose(colors)], -1)
     canvas.texels[:] = cv2.repeat(gradient.astype(np.uint8), 1, columns)
 
     clouds = canvas.noise((3.4, 1.2), 5) - ramp([0.6, 2.5, sky_m - 3, sky_m], [3, 0.45, 0.45, 4])
@@ -46,12 +46,12 @@ def seascape(sky_m: float, canvas: Canvas) -> None:
 
     slopes = canvas.noise((0.8, 0.4), 3)
     ashore = np.clip(height_m * per_m + 1, 0, 1)
-    for colour, peak_m, rise_m, phase in [
+    for color, peak_m, rise_m, phase in [
         ((146, 170, 204), 1.2, 0.35, 2.4),
         ((92, 138, 140), 1.2, -0.3, 5.4),
     ]:
         waves = [(7, 0.8), (17, 0.32), (37, 0.14), (83, 0.06), (191, 0.025)]
         ridge_m = rise_m + peak_m * sum(size * np.sin(count * (around + phase)) for count, size in waves)
         land = np.clip((ridge_m - height_m) * per_m, 0, 1).astype(np.float32) * ashore
-        paint(colour, land)
+        paint(color, land)
         paint((214, 206, 184), land * (0.12 + 0.12 * slopes))

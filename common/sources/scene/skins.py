@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from common.sources.scene.camera import Floats
-from common.sources.scene.canvas import Canvas, Colour
+from common.sources.scene.canvas import Canvas, Color
 from common.sources.scene.geometry import HEMISPHERE_SPAN, unit
 from common.sources.scene.materials import BLUE, CLAY, CORAL, CREAM, GOLD, NAVY, RED, TEAL
 
@@ -33,13 +33,13 @@ def _noise(directions: Floats, frequency: float, octaves: int, seed: int) -> NDA
     return np.asarray(np.einsum("w,wrc->rc", (0.42 * scales**-0.8).astype(np.float32), np.sin(phases)))
 
 
-def _ramp(values: NDArray[np.floating], stops: Sequence[tuple[float, Colour]]) -> Floats:
-    places, colours = zip(*stops, strict=True)
-    return np.stack([np.interp(values, places, channel) for channel in np.transpose(colours)], -1)
+def _ramp(values: NDArray[np.floating], stops: Sequence[tuple[float, Color]]) -> Floats:
+    places, colors = zip(*stops, strict=True)
+    return np.stack([np.interp(values, places, channel) for channel in np.transpose(colors)], -1)
 
 
-def _cover(below: Floats, colour: Colour, share: NDArray[np.floating]) -> Floats:
-    return np.asarray(below + (np.array(colour) - below) * np.clip(share, 0, 1)[..., None])
+def _cover(below: Floats, color: Color, share: NDArray[np.floating]) -> Floats:
+    return np.asarray(below + (np.array(color) - below) * np.clip(share, 0, 1)[..., None])
 
 
 def globe(directions: Floats) -> Floats:

@@ -68,15 +68,11 @@ def _build() -> _Stage:
     jobs: list[tuple[Material, ArrayLike, tuple[int, int]]]
     jobs = [(surface.material, surface.size_m, surface.texels(surface.texels_per_m)) for surface in surfaces]
     jobs += [(ball.material, (2, 1), (2 * ball.texels, ball.texels)) for ball in motion.BALLS]
-    jobs += [
-        (partial(materials.plaster, colour), (1, 1), (_FLAG_TEXELS,) * 2) for colour in materials.BUNTING
-    ]
-    colours = [_paint(*job, seed) for seed, job in enumerate(jobs)]
+    jobs += [(partial(materials.plaster, color), (1, 1), (_FLAG_TEXELS,) * 2) for color in materials.BUNTING]
+    colors = [_paint(*job, seed) for seed, job in enumerate(jobs)]
 
-    baked = bake(buildings, [courtyard.GLOBE, *courtyard.TREES], colours[: len(buildings)])
-    sunny = [
-        np.asarray(cv2.cvtColor(colour, cv2.COLOR_RGB2RGBA), np.uint8) for colour in colours[len(baked) :]
-    ]
+    baked = bake(buildings, [courtyard.GLOBE, *courtyard.TREES], colors[: len(buildings)])
+    sunny = [np.asarray(cv2.cvtColor(color, cv2.COLOR_RGB2RGBA), np.uint8) for color in colors[len(baked) :]]
     atlas = pack(baked + sunny)
 
     of_surfaces, of_balls, of_flags = np.split(atlas.origins, np.cumsum([len(surfaces), len(motion.BALLS)]))
