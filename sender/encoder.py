@@ -172,8 +172,10 @@ class Encoder:
             parameters |= _MEAN_RATE
             rates = ["b=1"] * self._views
         first = rates[0] if settings.key_qp is None or not self._mixed else f"q={settings.key_qp + offset}"
+        # The last zone that covers a picture counts. x264 never frees the 32 bytes of each, so they are few.
+        zones = [f"0,{2**31 - 1},{rates[-1]}"]
         if self._views == 1:
-            return parameters | {"zones": f"0,0,{first}/1,{2**31 - 1},{rates[0]}"}
+            return parameters | {"zones": "/".join([*zones, f"0,0,{first}"])}
         # Frame packing 5 puts the previous left first in a left picture's list; ref=1 then cuts off right.
-        zones = (f"{n},{n},{rates[n % 2] if n else first},ref={1 + n % 2}" for n in range(2 * self._lifetime))
+        zones += (f"{n},{n},{rates[0] if n else first},ref=1" for n in range(0, 2 * self._lifetime, 2))
         return parameters | {"frame-packing": 5, "zones": "/".join(zones)}
