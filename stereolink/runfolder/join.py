@@ -10,7 +10,7 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from common.codings import DEPTH
+from common.codings import DEPTH, SYNTHESIZED
 from common.errors import InputError
 from receiver.records import State
 from stereolink.runfolder import audit, folder
@@ -21,6 +21,7 @@ from stereolink.runfolder.reading import Summary, read_rows, recount
 from stereolink.runfolder.rows import TABLES, Fate, FrameRow, PacketRow, PictureRow
 
 _SESSION = ("coding", "codec", "width", "height", "fps", "first_instant", "depth_format", "session")
+_SENDERS_OWN = ("withheld", "camera")
 _RECEIVERS_OWN = ("dropped", "clock_offset_ms", "clock_uncertainty_ms", "synthesized_against")
 _REMEDY = "Lower --size or --fps, or give each role a core of its own."
 _ROUNDING_MS = 0.004
@@ -169,8 +170,7 @@ def _summary(folders: Mapping[Role, RoleFolder], out: Path, fateless: int) -> Su
         summary["views"][DEPTH] |= {name: receiver["views"][DEPTH][name] for name in MEDIANS}
     sent_s = sender.get("duration_s")  # A receiver may not cover all of it.
     summary["wire_bps"] = round(8 * summary["bytes"]["wire"] / sent_s) if sent_s else None
-    if summary["wire_bps"] and summary["bytes"]["padding"]:  # Only the relay knows of it.
-        summary["wire_bps"] = round(8 * summary["bytes"]["wire"] / sender["duration_s"])
+    summary |= {name: sender[name] for name in _SENDERS_OWN if name in sender}
     if "link" not in parts:
         summary["packets"]["missing"] = receiver.get("packets", {}).get("missing")
     notes = [f"The {role}: {note}" for role, part in parts.items() for note in part["notes"]]
@@ -183,11 +183,9 @@ def _summary(folders: Mapping[Role, RoleFolder], out: Path, fateless: int) -> Su
         notes.append(
             f"{fateless} packets have no fate: a role had not started, or had ended, when they came."
         )
-    found = audit.shortfalls(
-        summary,
-        tally.states[State.SKIPPED]
-        and max(0, tally.states[State.SKIPPED] - len(summary["views"]) * sender.get("withheld", 0)),
-        tally.overdue_share,
-    )
+    views = [view for view in summary["views"] if view != SYNTHESIZED]
+    excused = sender.get("withheld", 0) + sender.get("camera", {}).get("missed", 0)
+    skipped = max(0, tally.states[State.SKIPPED] // max(1, len(views)) - excused)
+    found = audit.shortfalls(summary, skipped, tally.overdue_share)
     summary["kept_up"] = not found and all(part.get("kept_up", True) for part in parts.values())
     return summary | {"notes": notes + [audit.shortfall_note(found, _REMEDY)] * bool(found)}

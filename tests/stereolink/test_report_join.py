@@ -85,6 +85,19 @@ def test_a_packet_that_vanishes_between_two_roles_is_the_hosts(session, roles):
     assert not ours.summary["kept_up"]
 
 
+def test_only_the_instants_that_the_machine_skipped_are_blamed_on_it(roles):
+    sender = roles[0]
+    for instant in (3, 4, 5, 6, 7):
+        path = sender.path / "pictures.csv"
+        lines = path.read_text().splitlines(True)
+        path.write_text("".join(line for line in lines if not line.startswith(f"{instant},")))
+    excuses = {"withheld": 1, "camera": {"missed": 2}}
+    (sender.path / "summary.json").write_text(json.dumps(sender.summary | excuses))
+    ours = joined(roles)
+    assert ours.noted("did not keep up: 2 instants were skipped")
+    assert {name: ours.summary[name] for name in excuses} == excuses
+
+
 def test_what_a_killed_relay_never_logged_is_blamed_on_nobody(roles):
     relay = roles[1].path
     (relay / "packets.csv").write_text("".join((relay / "packets.csv").read_text().splitlines(True)[:50]))
