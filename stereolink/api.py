@@ -39,6 +39,8 @@ def _configuration(command: str, source: str | Path | Config | None, options: di
         )
     if isinstance(source, Config):
         return source.changed(**options).only(command)
+    if source is not None and "source" in options:
+        raise InputError("the source is given twice, as the first argument and as source=; remove one")
     return Config(**options) if source is None else Config(source=source, **options)
 
 

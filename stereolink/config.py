@@ -1,7 +1,8 @@
 """The one typed configuration behind flags, files and the Python API."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Self, get_args
 
@@ -39,10 +40,8 @@ class Config(Fields):
                 raise InputError(f"--plan: in {path}, {error}") from None
             given = {name: value for name, value in options.items() if value not in (None, (), [], "auto")}
             options = options | plan.defaults | plan.fixed | {"policy": "plan"} | given
-        try:
+        with _explained():
             super().__init__(**options)
-        except ValidationError as error:
-            raise InputError(_explain(error.errors()[0])) from None
         if plan is not None:
             self._check_against(plan)
 
@@ -119,10 +118,7 @@ class Config(Fields):
 
     def changed(self, **options: Any) -> "Config":
         """A copy with other values. A new `qp` or `bitrate` replaces either."""
-        kept = {name: getattr(self, name) for name in self.model_fields_set}
-        if options.get("qp") is not None or options.get("bitrate") is not None:
-            kept |= {"qp": None, "bitrate": None}
-        return Config(**kept | options)
+        return Config(**_overridden({name: getattr(self, name) for name in self.model_fields_set}, options))
 
     def only(self, command: str) -> "Config":
         """A copy with the options that a command takes."""
@@ -142,16 +138,50 @@ class Config(Fields):
     @classmethod
     def from_file(cls, path: str | Path) -> "Config":
         """From TOML, whose keys are the flags' names, or from a run folder, to repeat that run."""
-        if Path(path).is_dir():
-            from stereolink.runfolder.reading import options_of
+        options = _read_options(Path(path))
+        with _blaming(path):
+            return cls(**options)
 
-            table = options_of(Path(path))
-        else:
-            table = read_toml(Path(path))
-        try:
-            return cls(**option_names(table))
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
+
+def from_file_and_flags(command: str, path: str, flags: Mapping[str, Any]) -> Config:
+    """The file's options for that command, under the flags. They need make sense only together."""
+    options = _read_options(Path(path))
+    with _blaming(path), _explained():
+        Fields(**options)
+    # A plan brings options to commands that do not take it, such as the concealment of `receive`.
+    own = {name: value for name, value in options.items() if name in (*COMMAND_OPTIONS[command], "plan")}
+    return Config(**_overridden(own, flags)).only(command)
+
+
+def _overridden(options: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
+    rate_given = new.get("qp") is not None or new.get("bitrate") is not None
+    return {**options, **({"qp": None, "bitrate": None} if rate_given else {}), **new}
+
+
+def _read_options(path: Path) -> dict[str, Any]:
+    if path.is_dir():
+        from stereolink.runfolder.reading import options_of
+
+        return options_of(path)
+    table = read_toml(path)
+    with _blaming(path):
+        return option_names(table)
+
+
+@contextmanager
+def _blaming(path: str | Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+@contextmanager
+def _explained() -> Iterator[None]:
+    try:
+        yield
+    except ValidationError as error:
+        raise InputError(_explain(error.errors()[0])) from None
 
 
 def option_names(table: Mapping[str, Any]) -> dict[str, Any]:

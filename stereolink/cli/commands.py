@@ -18,6 +18,7 @@ _SESSIONS = {
     "receive": "The receiver alone, on the address in --listen.",
 }
 _SOURCE_HELP = "\n\nSOURCE is a video file, an image folder, or scene (the default), which is rendered."
+_LIVE_HELP = " It may also be live: /dev/videoN, or the address of a stream."
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
@@ -59,7 +60,8 @@ def _session_command(name: str, summary: str) -> click.Command:
 
     parameters = options.parameters(name)
     takes_source = any(parameter.name == "source" for parameter in parameters)
-    return click.Command(name, callback=play, params=parameters, help=summary + _SOURCE_HELP * takes_source)
+    text = summary + (_SOURCE_HELP + _LIVE_HELP) * takes_source
+    return click.Command(name, callback=play, params=parameters, help=text)
 
 
 @stereolink.command(context_settings={"ignore_unknown_options": True})

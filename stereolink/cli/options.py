@@ -5,7 +5,7 @@ from typing import Any, Literal, get_args, get_origin
 
 import click
 
-from stereolink.config import Config
+from stereolink.config import Config, from_file_and_flags
 from stereolink.fields import COMMAND_OPTIONS, SWEEP_CLIP_OPTIONS, flag
 
 
@@ -29,9 +29,8 @@ def take_clip(given: dict[str, Any]) -> dict[str, Any]:
 def configuration(command: str, given: dict[str, Any]) -> Config:
     """One file can serve `send`, `relay` and `receive`: each takes the options that are its own."""
     path = given.pop("config")
-    base = Config() if path is None else Config.from_file(path)
     flags = {name: value for name, value in given.items() if value is not None and value != ()}
-    return base.only(command).changed(**flags)
+    return Config(**flags) if path is None else from_file_and_flags(command, path, flags)
 
 
 def _parameter(name: str, own_default: str | None) -> click.Parameter:

@@ -27,11 +27,10 @@ from stereolink.runfolder.packets import Role
 from stereolink.sessions import viewing
 from stereolink.sessions.conduct import Conduct, conduct
 from stereolink.sessions.reference import OwnReference
-from stereolink.sessions.sourcing import depth_options
+from stereolink.sessions.sourcing import source_options
 from stereolink.sessions.viewing import Viewer
 from stereolink.steering.controls import Controls
 from stereolink.steering.monitor import Monitor
-from stereolink.values import parse_size
 
 _STRAGGLERS_S = 0.5
 """How long to wait after the end for packets that jitter has held back."""
@@ -72,15 +71,7 @@ def _reference_options(config: Config) -> SourceOptions | None:
         return None
     # The size and the rate will be the session's. Opening the source now finds any other mistake.
     size = limits.MIN_SIDE, limits.MIN_SIDE
-    options = SourceOptions(
-        config.reference, config.right, config.layout, fps=Fraction(1), size=size, depth=depth_options(config)
-    )
-    options = replace(
-        options,
-        calibration=config.calibration,
-        input_size=None if config.input_size is None else parse_size(config.input_size),
-        input_format=config.input_format,
-    )
+    options = replace(source_options(config), path=config.reference, fps=Fraction(1), size=size)
     # So will the range of depths.
     trial = replace(options.depth, range_mm=(1.0, 2.0)) if config.depth else options.depth
     next(open_source(replace(options, depth=trial)).read())

@@ -18,14 +18,14 @@ def source_options(config: Config) -> SourceOptions:
         *(config.source, config.right, config.layout, config.start, config.frames, config.loop),
         fps=None if config.fps is None else Fraction(config.fps).limit_denominator(100_000),
         size=None if config.size is None else parse_size(config.size),
-        depth=depth_options(config),
+        depth=_depth_options(config),
         input_size=None if config.input_size is None else parse_size(config.input_size),
         input_format=config.input_format,
         calibration=config.calibration,
     )
 
 
-def depth_options(config: Config) -> DepthOptions:
+def _depth_options(config: Config) -> DepthOptions:
     return DepthOptions(
         config.depth,
         config.depth_scale,

@@ -47,6 +47,27 @@ def test_flags_win_over_the_file_and_the_table_shows_the_summary(tmp_path, capsy
     assert str(run.path) in table
 
 
+@pytest.mark.parametrize(
+    ("line", "flags", "name", "value"),
+    [
+        ("window = 4", ["--fec", "rlc"], "window", 4),
+        ('policy = "adaptive"', ["--policy", "equal"], "qp", 30),
+    ],
+)
+def test_a_file_and_the_flags_need_make_sense_only_together(tmp_path, line, flags, name, value):
+    path, run = tmp_path / "session.toml", Folder(tmp_path / "run")
+    path.write_text(TOML + line)
+    arguments = ["run", "--config", str(path), "--no-report", "--out", str(run.path)]
+    assert main(arguments) == 2
+    assert main([*arguments, *flags]) == 0
+    assert run.summary["config"][name] == value
+
+
+def test_a_source_that_is_given_twice_is_refused():
+    with pytest.raises(stereolink.InputError, match="twice"):
+        stereolink.run("scene", source="other.mkv")
+
+
 def test_the_summarys_config_repeats_the_run(tmp_path):
     first = play(tmp_path / "first", link="loss 20%", fec="rlc", qp="left=24,right=30", seed=4)
     again = stereolink.run(**first.summary["config"] | {"out": tmp_path / "again"})
