@@ -10,7 +10,9 @@ MACROBLOCK = 16
 SLICE, KEY_SLICE, SPS, PPS = 1, 5, 7, 8
 
 _START_CODE = b"\x00\x00\x01"
-_HIGH_PROFILE, _HIGH_10_PROFILE = 100, 110
+_BASELINE_PROFILE, _MAIN_PROFILE, _HIGH_PROFILE, _HIGH_10_PROFILE = 66, 77, 100, 110
+_PROFILES = _BASELINE_PROFILE, _MAIN_PROFILE, _HIGH_PROFILE, _HIGH_10_PROFILE
+"""Some others have more fields before the size, so FFmpeg would read another size than the one checked here."""
 _ORDER_FOLLOWS_FRAME_NUMBER = 2
 
 
@@ -61,7 +63,7 @@ class SequenceParameters:
         reader = BitReader(nal)
         profile = reader.bits(8)
         reader.bits(16)  # constraints and level
-        supported = reader.golomb() == 0 and profile <= _HIGH_10_PROFILE and nal_type(nal) == SPS
+        supported = reader.golomb() == 0 and profile in _PROFILES and nal_type(nal) == SPS
         extra_bits = 2 if profile == _HIGH_10_PROFILE else 0
         if profile >= _HIGH_PROFILE:
             chroma, luma_depth, chroma_depth = reader.golomb(), reader.golomb(), reader.golomb()

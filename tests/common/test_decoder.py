@@ -106,3 +106,29 @@ def test_any_bytes_are_a_usable_parameter_set_or_malformed(tail, head):
     except MalformedError:
         return
     assert 4 <= sequence.frame_number_bits <= 16 and sequence.references <= 2
+
+
+def test_a_parameter_set_that_ffmpeg_reads_as_another_size_is_malformed():
+    """Profile 44 has the fields of the High profiles. These bytes say 8192x8192 with them, and 32x16 without."""
+    with pytest.raises(MalformedError):
+        h264.SequenceParameters.parse(bytes.fromhex("672c001edb2e004000080320"))
+
+
+def test_only_the_profiles_that_x264_gives_are_read():
+    def is_read(profile):
+        sps = BitWriter(0x67)
+        sps.bits(24, profile << 16 | 30)
+        sps.golomb(0)
+        if profile >= 100:
+            sps.golomb(1, *[2 * (profile == 110)] * 2)
+            sps.bits(2, 0)
+        sps.golomb(0, 2, 1)
+        sps.bits(1, 0)
+        sps.golomb(5, 3)
+        sps.bits(4, 0b1100)
+        try:
+            return h264.SequenceParameters.parse(sps.finish()).columns == 6
+        except MalformedError:
+            return False
+
+    assert list(filter(is_read, range(256))) == [66, 77, 100, 110]
