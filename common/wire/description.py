@@ -13,6 +13,7 @@ from common.video.codecs import CODECS, CodecName, PictureDecoder
 
 _Name = Annotated[str, Field(pattern=r"^[a-z][a-z0-9-]{0,23}$")]  # It ends up in file names.
 _Count = Annotated[int, Field(ge=0, lt=2**32)]
+_Term = Annotated[int, Field(ge=1, lt=2**31)]  # FFmpeg holds a rate as two ints, and a recording needs it.
 
 
 class _Record(BaseModel):
@@ -33,7 +34,7 @@ class StreamDescription(_Record):
 class Description(_Record):
     width: Annotated[int, Field(ge=limits.MIN_SIDE, le=limits.MAX_WIDTH, multiple_of=2)]
     height: Annotated[int, Field(ge=limits.MIN_SIDE, le=limits.MAX_HEIGHT, multiple_of=2)]
-    rate: tuple[Annotated[int, Field(ge=1, lt=2**63)], Annotated[int, Field(ge=1, lt=2**63)]]
+    rate: tuple[_Term, _Term]
     """Instants a second, as numerator and denominator."""
     deadline_s: Annotated[float, Field(gt=0, le=limits.MAX_DEADLINE_S)]
     coding: _Name

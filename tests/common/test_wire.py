@@ -182,6 +182,8 @@ def test_a_packet_reads_back_as_written(label, kind, payload):
         {"width": 320},
         {"rate": [241, 1]},
         {"rate": [1, 0]},
+        {"rate": [2**31, 2**30 + 1]},
+        {"rate": [1, 2**31]},
         {"streams": []},
         {"coding": "a/b"},
     ],
