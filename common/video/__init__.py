@@ -1,1 +1,1 @@
-"""Images, and the H.264 plumbing that the sender and the receiver share."""
+"""Images, and the H.264 and HEVC plumbing that the sender and the receiver share."""

@@ -1,4 +1,4 @@
-"""H.264's bit-level syntax: Exp-Golomb codes (section 9.1) and emulation prevention (7.4.1)."""
+"""Exp-Golomb codes (H.264, section 9.1) and emulation prevention (7.4.1). HEVC's are the same."""
 
 import re
 

@@ -9,13 +9,18 @@ from collections import deque
 from collections.abc import Iterable, Sequence
 from typing import TypeVar
 
-import av
-
 from common.errors import MalformedError
 from common.video import h264, standin
+from common.video.feeding import Feeder
 from common.video.image import Image
 
 T = TypeVar("T")
+
+_OPTIONS = {
+    "flags": "+low_delay+output_corrupt",  # One picture in, one out, whole or not.
+    "flags2": "+ignorecrop+showall",  # Motion vectors reach into the cropped margin, so we conceal it too.
+    "ec": "0",  # Concealment is ours.
+}
 
 
 def references(earlier: Iterable[T], position: int, key: bool) -> list[T]:
@@ -27,14 +32,13 @@ def references(earlier: Iterable[T], position: int, key: bool) -> list[T]:
 class Decoder:
     def __init__(self, parameters: h264.ParameterSets) -> None:
         self.sequence = h264.SequenceParameters.parse(parameters.sps)
-        self._parameter_sets = [parameters.sps, parameters.pps, standin.parameter_set()]
-        self._size = self.sequence.columns * h264.MACROBLOCK, self.sequence.rows * h264.MACROBLOCK
+        sets = parameters.sps, parameters.pps, standin.parameter_set()
+        self._feeder = Feeder("h264", _OPTIONS, sets, self.sequence.columns, self.sequence.rows)
         self._held: deque[Image] = deque(maxlen=self.sequence.references)
-        self._context: av.VideoCodecContext | None = None
         self._next_number: int | None = None
 
     def grey(self) -> Image:
-        return Image.blank(*self._size, self.sequence.bits)
+        return Image.blank(*self._feeder.size, self.sequence.bits)
 
     def decode(self, slices: Sequence[bytes], references: Sequence[Image]) -> Image:
         """Decode some or all of a picture's slices, in order, over the pictures before it (oldest first).
@@ -70,29 +74,8 @@ class Decoder:
             frame.overwrite(reference)
 
     def _feed(self, nals: Sequence[bytes], number: int) -> Image:
-        if self._context is None:
-            self._context = _open()
-            nals = [*self._parameter_sets, *nals]
-        try:
-            frames = self._context.decode(av.Packet(h264.join_nals(nals)))
-        except av.FFmpegError:
-            frames = []
-        if len(frames) != 1 or (frames[0].width, frames[0].height) != self._size:
-            self._context = self._next_number = None
-            raise MalformedError("a picture does not decode")
-        image = Image.from_frame(frames[0])
+        self._next_number = None  # So it stays if the picture does not decode.
+        image = self._feeder.feed(nals)
         self._held.append(image)
         self._next_number = (number + 1) % (1 << self.sequence.frame_number_bits)
         return image
-
-
-def _open() -> av.VideoCodecContext:
-    context = av.CodecContext.create("h264", "r")
-    assert isinstance(context, av.VideoCodecContext)
-    context.thread_count = 1  # Threads add frames of delay.
-    context.options = {
-        "flags": "+low_delay+output_corrupt",  # One picture in, one out, whole or not.
-        "flags2": "+ignorecrop+showall",  # Motion vectors reach into the cropped margin, so we conceal it too.
-        "ec": "0",  # Concealment is ours.
-    }
-    return context

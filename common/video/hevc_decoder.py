@@ -5,24 +5,24 @@ Pixels are all that a picture inherits, because temporal motion vector predictio
 
 from collections.abc import Sequence
 
-import av
-
 from common.errors import MalformedError
 from common.video import fragments, h264, hevc, hevc_standin
+from common.video.feeding import Feeder
 from common.video.image import Image
+
+_OPTIONS = {"err_detect": "explode"}  # Or a slice that fails would yield a half-written frame.
 
 
 class HevcDecoder:
     def __init__(self, parameters: hevc.ParameterSets) -> None:
         self.sequence = hevc.SequenceParameters.parse(parameters)
-        self._parameter_sets = [parameters.vps, parameters.sps, parameters.pps, hevc_standin.parameter_set()]
-        self._size = self.sequence.columns * h264.MACROBLOCK, self.sequence.rows * h264.MACROBLOCK
-        self._context: av.VideoCodecContext | None = None
+        sets = parameters.vps, parameters.sps, parameters.pps, hevc_standin.parameter_set()
+        self._feeder = Feeder("hevc", _OPTIONS, sets, self.sequence.columns, self.sequence.rows)
         self._held: tuple[int, Image] | None = None
         """The latest frame, behind its picture order count."""
 
     def grey(self) -> Image:
-        return Image.blank(*self._size, self.sequence.bits)
+        return Image.blank(*self._feeder.size, self.sequence.bits)
 
     def decode(self, slices: Sequence[bytes], references: Sequence[Image]) -> Image:
         """Decode a picture from all of its payloads. The result is the decoder's own reference frame."""
@@ -45,25 +45,7 @@ class HevcDecoder:
         frame.overwrite(reference)
 
     def _feed(self, nal: bytes, order: int) -> Image:
-        nals = [nal]
-        if self._context is None:
-            self._context = _open()
-            nals = [*self._parameter_sets, nal]
-        try:
-            frames = self._context.decode(av.Packet(h264.join_nals(nals)))
-        except av.FFmpegError:
-            frames = []
-        if len(frames) != 1 or (frames[0].width, frames[0].height) != self._size:
-            self._context = self._held = None
-            raise MalformedError("a picture does not decode")
-        image = Image.from_frame(frames[0])
+        self._held = None  # So it stays if the picture does not decode.
+        image = self._feeder.feed([nal])
         self._held = order, image
         return image
-
-
-def _open() -> av.VideoCodecContext:
-    context = av.CodecContext.create("hevc", "r")
-    assert isinstance(context, av.VideoCodecContext)
-    context.thread_count = 1  # Threads add frames of delay.
-    context.options = {"err_detect": "explode"}  # Or a slice that fails would yield a half-written frame.
-    return context
