@@ -11,12 +11,12 @@ import numpy as np
 
 from common import vector
 from common.errors import MalformedError
-from common.fec import gf256, rlc
+from common.fec import framing, gf256, rlc
 from common.fec.gf256 import Matrix
 from common.fec.gf256_vector import STEP_BYTES, multiply_add, zero_rows
 
 MAX_SYMBOLS = 1024
-MAX_PACKETS = rlc.MAX_REPAIRS
+MAX_PACKETS = framing.MAX_REPAIRS
 MAX_SYMBOL_BYTES = rlc.MAX_SYMBOL_BYTES
 
 _CODED = -1

@@ -1,8 +1,8 @@
 """`raptor`: systematic RaptorQ (RFC 6330), from the `raptorq` library.
 
-Source symbol j is coded as a row: its length in two bytes, big-endian, then its bytes, then zeros up to the
-block's longest row, rounded up to a multiple of 8. The K rows are one source block with no sub-blocks, and
-repair symbol i is the encoding symbol with the id K + i. The standard fixes the code, so a key has no effect.
+Source symbol j is coded as a row of `framing`, with zeros up to the block's longest, rounded up to a multiple of 8.
+The K rows are one source block with no sub-blocks, and repair symbol i is the encoding symbol with the id K + i.
+The standard fixes the code, so a key has no effect.
 
 The library panics on bad input, and its panic is no `Exception`. So all is checked before it is called.
 """
@@ -13,13 +13,12 @@ from importlib import import_module
 from types import ModuleType
 
 from common.errors import InputError, MalformedError
+from common.fec import framing
 
 MAX_SYMBOLS = 8192
 MAX_SYMBOL_BYTES = 1246
 """Beyond 10 MiB of rows, the library would cut them into sub-blocks, and no packet would hold a whole slice."""
-MAX_REPAIRS = 1 << 16
 
-_LENGTH_BYTES = 2
 _ALIGNMENT_BYTES = 8
 _ID_BYTES = 4
 _SPARE_SYMBOLS = 8
@@ -37,21 +36,16 @@ def lack() -> str | None:
 
 
 def row_bytes(longest_symbol_bytes: int) -> int:
-    return -(-(_LENGTH_BYTES + longest_symbol_bytes) // _ALIGNMENT_BYTES) * _ALIGNMENT_BYTES
-
-
-def repair_size(symbols: Sequence[bytes]) -> int:
-    """The bytes in each repair symbol of a block."""
-    return row_bytes(max(map(len, symbols)))
+    return -(-(framing.LENGTH_BYTES + longest_symbol_bytes) // _ALIGNMENT_BYTES) * _ALIGNMENT_BYTES
 
 
 def encode(symbols: Sequence[bytes], count: int, key: int) -> list[bytes]:
     """Repair symbols 0 to `count` - 1 of a block. Each is the same whatever the count."""
-    if not 1 <= len(symbols) <= MAX_SYMBOLS or not 0 <= count <= MAX_REPAIRS:
+    if not 1 <= len(symbols) <= MAX_SYMBOLS or not 0 <= count <= framing.MAX_REPAIRS:
         raise ValueError(f"cannot make {count} repair symbols for a block of {len(symbols)}")
     if not all(1 <= len(symbol) <= MAX_SYMBOL_BYTES for symbol in symbols):
         raise ValueError(f"a source symbol must hold 1 to {MAX_SYMBOL_BYTES} bytes")
-    width = repair_size(symbols)
+    width = row_bytes(max(map(len, symbols)))
     encoder = _library().Encoder.with_defaults(b"".join(_row(symbol, width) for symbol in symbols), width)
     return [packet[_ID_BYTES:] for packet in encoder.get_encoded_packets(count)[len(symbols) :]]
 
@@ -64,7 +58,10 @@ def decode(
     Raises MalformedError where the symbols cannot belong to one block. This is no checksum: damage that
     leaves every length and all padding possible goes unnoticed.
     """
-    width = _checked_width(sources, repairs, size)
+    framing.check_indices(sources, repairs, size, MAX_SYMBOLS)
+    width = framing.checked_row_bytes(list(map(len, sources.values())), repairs, row_bytes(MAX_SYMBOL_BYTES))
+    if width % _ALIGNMENT_BYTES:
+        raise MalformedError(f"a repair symbol cannot have {width} bytes")
     missing = [index for index in range(size) if index not in sources]
     if not missing:
         return {}
@@ -96,14 +93,13 @@ def _library() -> ModuleType:
 
 
 def _row(symbol: bytes, width: int) -> bytes:
-    return (len(symbol).to_bytes(_LENGTH_BYTES) + symbol).ljust(width, b"\0")
+    return framing.to_row(symbol).ljust(width, b"\0")
 
 
 def _symbol(row: bytes) -> bytes:
-    end = _LENGTH_BYTES + int.from_bytes(row[:_LENGTH_BYTES])
-    if not _LENGTH_BYTES < end <= len(row) or any(row[end:]):
+    if (symbol := framing.from_row(row)) is None:
         raise MalformedError("a source symbol was recovered with an impossible length")
-    return row[_LENGTH_BYTES:end]
+    return symbol
 
 
 def _packets(
@@ -114,22 +110,3 @@ def _packets(
         yield index.to_bytes(_ID_BYTES) + _row(symbol, width)
     for index in list(repairs)[: size - len(sources) + _SPARE_SYMBOLS]:
         yield (size + index).to_bytes(_ID_BYTES) + repairs[index]
-
-
-def _checked_width(sources: Mapping[int, bytes], repairs: Mapping[int, bytes], size: int) -> int:
-    """The one length of all repair symbols, which every source symbol must fit."""
-    if not 1 <= size <= MAX_SYMBOLS:
-        raise MalformedError(f"a block holds 1 to {MAX_SYMBOLS} source symbols, not {size}")
-    if sources and not 0 <= min(sources) <= max(sources) < size:
-        raise MalformedError(f"a source index lies outside the block of {size}")
-    if repairs and not 0 <= min(repairs) <= max(repairs) < MAX_REPAIRS:
-        raise MalformedError("a repair index does not fit 16 bits")
-    widest = row_bytes(MAX_SYMBOL_BYTES)
-    width, *others = set(map(len, repairs.values())) or {widest}
-    if others:
-        raise MalformedError("the repair symbols of one block differ in length")
-    if not 0 < width <= widest or width % _ALIGNMENT_BYTES:
-        raise MalformedError(f"a repair symbol cannot have {width} bytes")
-    if not all(1 <= len(symbol) <= width - _LENGTH_BYTES for symbol in sources.values()):
-        raise MalformedError("a source symbol is empty, or too long for its block")
-    return width

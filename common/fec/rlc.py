@@ -1,7 +1,7 @@
 """`rlc`: a systematic fountain code, random and linear over GF(256).
 
-Source symbol j is coded as a row: its length in two bytes, big-endian, then its bytes, then zeros up to the
-block's longest row. Repair symbol i is the sum over j of c(key, i, j) times row j, where, modulo 2^64,
+Source symbol j is coded as a row of `framing`, with zeros up to the block's longest. Repair symbol i is the sum
+over j of c(key, i, j) times row j, where, modulo 2^64,
 
     z = (key << 32 | i << 16 | j) + 0x9E3779B97F4A7C15
     z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9;  z = (z ^ z >> 27) * 0x94D049BB133111EB;  z = z ^ z >> 31
@@ -17,15 +17,14 @@ from numpy.typing import NDArray
 
 from common import vector
 from common.errors import MalformedError
-from common.fec import gf256
+from common.fec import framing, gf256
 from common.fec.gf256 import Matrix
 from common.fec.gf256_vector import STEP_BYTES, multiply_add, zero_rows
 
 MAX_SYMBOLS = 4096
-MAX_REPAIRS = 1 << 16
 MAX_SYMBOL_BYTES = (1 << 16) - 1
 
-_LENGTH_BYTES = 2
+_LENGTH_BYTES = framing.LENGTH_BYTES
 
 _Integers = NDArray[np.int64]
 
@@ -34,15 +33,14 @@ def row_bytes(longest_symbol_bytes: int) -> int:
     return _LENGTH_BYTES + longest_symbol_bytes
 
 
-def repair_size(symbols: Sequence[bytes]) -> int:
-    """The bytes in each repair symbol of a block."""
-    return row_bytes(max(map(len, symbols)))
-
-
 def encode(symbols: Sequence[bytes], count: int, key: int) -> list[bytes]:
     """Repair symbols 0 to `count` - 1 of a block. Each is the same whatever the count."""
     lengths = list(map(len, symbols))
-    if not 1 <= len(lengths) <= MAX_SYMBOLS or not 0 <= count <= MAX_REPAIRS or not 0 <= key < 1 << 32:
+    if (
+        not 1 <= len(lengths) <= MAX_SYMBOLS
+        or not 0 <= count <= framing.MAX_REPAIRS
+        or not 0 <= key < 1 << 32
+    ):
         raise ValueError(f"cannot make {count} repair symbols for a block of {len(lengths)} with key {key}")
     longest = max(lengths)
     if min(lengths) < 1 or longest > MAX_SYMBOL_BYTES:
@@ -61,8 +59,10 @@ def decode(
     leaves every length and all padding possible goes unnoticed.
     """
     lengths = list(map(len, sources.values()))
-    _check_indices(sources, repairs, size, key)
-    width = _row_width(lengths, repairs)
+    if not 0 <= key < 1 << 32:
+        raise MalformedError(f"the key {key} does not fit 32 bits")
+    framing.check_indices(sources, repairs, size, MAX_SYMBOLS)
+    width = framing.checked_row_bytes(lengths, repairs, _LENGTH_BYTES + MAX_SYMBOL_BYTES)
     missing = size - len(lengths)
     if missing == 0:
         return {}
@@ -85,30 +85,6 @@ def decode(
 def warm_up() -> None:
     """Compile or load the kernels, so that the first block does not wait for them."""
     decode({}, dict(enumerate(encode([b"\0"], 1, 0))), 1, 0)
-
-
-def _check_indices(sources: Mapping[int, bytes], repairs: Mapping[int, bytes], size: int, key: int) -> None:
-    if not 1 <= size <= MAX_SYMBOLS:
-        raise MalformedError(f"a block holds 1 to {MAX_SYMBOLS} source symbols, not {size}")
-    if not 0 <= key < 1 << 32:
-        raise MalformedError(f"the key {key} does not fit 32 bits")
-    if sources and not 0 <= min(sources) <= max(sources) < size:
-        raise MalformedError(f"a source index lies outside the block of {size}")
-    if repairs and not 0 <= min(repairs) <= max(repairs) < MAX_REPAIRS:
-        raise MalformedError("a repair index does not fit 16 bits")
-
-
-def _row_width(source_lengths: list[int], repairs: Mapping[int, bytes]) -> int:
-    """The one length of all repair symbols, which every source symbol must fit."""
-    widths = set(map(len, repairs.values()))
-    if len(widths) > 1:
-        raise MalformedError("the repair symbols of one block differ in length")
-    width = widths.pop() if widths else _LENGTH_BYTES + MAX_SYMBOL_BYTES
-    if not 1 <= width - _LENGTH_BYTES <= MAX_SYMBOL_BYTES:
-        raise MalformedError(f"a repair symbol cannot have {width} bytes")
-    if source_lengths and not 1 <= min(source_lengths) <= max(source_lengths) <= width - _LENGTH_BYTES:
-        raise MalformedError("a source symbol is empty, or too long for its block")
-    return width
 
 
 @vector.kernel

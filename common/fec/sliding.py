@@ -11,14 +11,13 @@ from itertools import takewhile
 import numpy as np
 
 from common.errors import MalformedError
-from common.fec import gf256, rlc
+from common.fec import framing, gf256, rlc
 from common.fec.gf256 import Matrix
 from common.fec.gf256_vector import multiply_add, zero_rows
 
 MAX_WINDOW = 1024
 HELD_SYMBOLS = 8192
 _MAX_EQUATIONS = 128
-_LENGTH_BYTES = 2
 
 
 class Symbols:
@@ -41,20 +40,17 @@ class Symbols:
         self.end = max(self.end, end)
 
     def put(self, number: int, symbol: bytes) -> Matrix:
-        if not 0 < len(symbol) <= self._row_bytes - _LENGTH_BYTES:
+        if not 0 < len(symbol) <= self._row_bytes - framing.LENGTH_BYTES:
             raise MalformedError("a symbol that no repair packet could hold")
         self.extend(number + 1)
         row: Matrix = self._rows[number % HELD_SYMBOLS]
-        row[: _LENGTH_BYTES + len(symbol)] = np.frombuffer(
-            len(symbol).to_bytes(_LENGTH_BYTES) + symbol, np.uint8
-        )
+        row[: framing.LENGTH_BYTES + len(symbol)] = np.frombuffer(framing.to_row(symbol), np.uint8)
         self._lengths[number % HELD_SYMBOLS] = len(symbol)
         return row
 
     def repair_bytes(self, window: range) -> int:
-        return _LENGTH_BYTES + int(
-            self._lengths.take(np.arange(window.start, window.stop), mode="wrap").max()
-        )
+        lengths = self._lengths.take(np.arange(window.start, window.stop), mode="wrap")
+        return rlc.row_bytes(int(lengths.max()))
 
     def combine(self, window: range, factors: Matrix) -> Matrix:
         total, first = zero_rows(1, self._row_bytes), window.start % HELD_SYMBOLS
@@ -131,7 +127,7 @@ class Decoder:
         return self._solved()
 
     def add_repair(self, window: range, key: int, index: int, symbol: bytes) -> dict[int, bytes]:
-        if not 0 < len(window) <= MAX_WINDOW or not _LENGTH_BYTES < len(symbol) <= self._row_bytes:
+        if not 0 < len(window) <= MAX_WINDOW or not framing.LENGTH_BYTES < len(symbol) <= self._row_bytes:
             raise MalformedError("a repair symbol of a size that it cannot have")
         self._extend(window.stop)
         unknown = [number for number in window if number in self._unknown]
@@ -169,14 +165,12 @@ class Decoder:
     def _solved(self) -> dict[int, bytes]:
         """An equation that a false packet has spoilt is dropped, if its length or its padding shows that."""
         found = {}
-        for number in sorted(
-            pivot for pivot, equation in self._equations.items() if len(equation.terms) == 1
-        ):
-            row = self._equations.pop(number).total
-            end = _LENGTH_BYTES + int.from_bytes(row[:_LENGTH_BYTES].tobytes())
-            if _LENGTH_BYTES < end <= self._row_bytes and not row[end:].any():
-                found[number] = row[_LENGTH_BYTES:end].tobytes()
-                self._symbols.put(number, found[number])
+        alone = [pivot for pivot, equation in self._equations.items() if len(equation.terms) == 1]
+        for number in sorted(alone):
+            row = self._equations.pop(number).total[: self._row_bytes]
+            if (symbol := framing.from_row(row.tobytes())) is not None:
+                found[number] = symbol
+                self._symbols.put(number, symbol)
                 del self._unknown[number]
         return found
 

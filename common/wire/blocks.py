@@ -7,6 +7,7 @@ import struct
 from typing import TYPE_CHECKING, NamedTuple
 
 from common.errors import MalformedError
+from common.fec import framing
 from common.wire import media
 from common.wire.media import PictureLabel
 
@@ -15,7 +16,6 @@ if TYPE_CHECKING:  # The configuration imports this module, and --help must not 
 
 _PLACE = struct.Struct("!BBHHH")
 _KEY, _SLICES = 0x8000, 0x7FFF
-_EXTENT_BYTES = _LENGTH_BYTES = 2
 
 
 class BlockId(NamedTuple):
@@ -47,12 +47,12 @@ def last_instant(description: "Description", block: BlockId) -> int:
 
 def prefix_bytes(block_instants: int) -> int:
     """What a symbol holds before its slice."""
-    return _EXTENT_BYTES if block_instants == 1 else _PLACE.size
+    return media.EXTENT_BYTES if block_instants == 1 else _PLACE.size
 
 
 def max_slice_bytes(block_instants: int) -> int:
     """The longest slice whose repair packets still fit."""
-    return media.MAX_PAYLOAD_BYTES - _LENGTH_BYTES - prefix_bytes(block_instants)
+    return media.MAX_PAYLOAD_BYTES - framing.LENGTH_BYTES - prefix_bytes(block_instants)
 
 
 def to_symbol(block_instants: int, label: PictureLabel, index: int, macroblocks: int, nal: bytes) -> bytes:

@@ -5,13 +5,15 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from common.errors import MalformedError
+from common.fec import framing
 from common.wire.datagram import Kind, PacketId, Service, check_seal, seal
 
 SOURCE_PAYLOAD_TYPE = 96
 REPAIR_PAYLOAD_TYPE = 97
 CLOCK_HZ = 90_000
 MAX_PAYLOAD_BYTES = 1200
-MAX_SLICE_BYTES = MAX_PAYLOAD_BYTES - 4
+EXTENT_BYTES = 2
+MAX_SLICE_BYTES = MAX_PAYLOAD_BYTES - framing.LENGTH_BYTES - EXTENT_BYTES
 """A repair symbol holds a slice behind its length and its number of macroblocks, and must fit too."""
 MAX_STEP = 255
 
@@ -160,11 +162,11 @@ def parse(data: bytes) -> MediaPacket:
 
 def to_symbol(macroblocks: int, nal: bytes) -> bytes:
     """A slice as the code sees it. A recovered slice has no header, so its extent travels with it."""
-    return macroblocks.to_bytes(2) + nal
+    return macroblocks.to_bytes(EXTENT_BYTES) + nal
 
 
 def from_symbol(symbol: bytes) -> tuple[int, bytes]:
-    return int.from_bytes(symbol[:2]), symbol[2:]
+    return int.from_bytes(symbol[:EXTENT_BYTES]), symbol[EXTENT_BYTES:]
 
 
 def block_key(label: PictureLabel) -> int:

@@ -3,6 +3,7 @@
 import struct
 
 from common.errors import MalformedError
+from common.fec import framing
 from common.wire import media, wrapping
 from common.wire.blocks import Slice
 from common.wire.datagram import Service
@@ -11,7 +12,7 @@ from common.wire.media import PictureLabel
 _PLACE = struct.Struct("!IBBBHHH")
 _LOSS_FREE, _KEY, _POSITION = 0x80, 0x40, 0x0F
 PREFIX_BYTES = _PLACE.size
-MAX_SLICE_BYTES = media.MAX_PAYLOAD_BYTES - 2 - PREFIX_BYTES
+MAX_SLICE_BYTES = media.MAX_PAYLOAD_BYTES - framing.LENGTH_BYTES - PREFIX_BYTES
 NUMBERS = 1 << 24
 """Symbol numbers wrap here."""
 

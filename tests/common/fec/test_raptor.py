@@ -24,7 +24,7 @@ def test_lost_symbols_come_back(size, longest):
     symbols = block(size, longest)
     lost = set(random.Random(1).sample(range(size), -(-size // 5)))
     repairs = raptor.encode(symbols, len(lost) + 5, 0)
-    assert set(map(len, repairs)) == {raptor.repair_size(symbols)}
+    assert set(map(len, repairs)) == {raptor.row_bytes(longest)}
     sources = {index: symbol for index, symbol in enumerate(symbols) if index not in lost}
     assert raptor.decode(sources, dict(list(enumerate(repairs))[3:]), size, 0) == {
         n: symbols[n] for n in lost

@@ -48,7 +48,7 @@ def test_the_hash_is_splitmix64():
 def test_repair_symbols_follow_the_specification(symbols, count, key):
     repairs = rlc.encode(symbols, count, key)
     assert repairs == list(specified_repairs(symbols, range(count), key).values())
-    assert {len(repair) for repair in repairs} == {rlc.repair_size(symbols)}
+    assert {len(repair) for repair in repairs} == {rlc.row_bytes(max(map(len, symbols)))}
 
 
 @given(blocks, keys, st.data())
