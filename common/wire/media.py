@@ -59,6 +59,15 @@ class PictureLabel(NamedTuple):
     slices: int
     service: Service
 
+    @classmethod
+    def unpack(cls, instant: int, stream: int, flags: int, step: int, slices: int) -> "PictureLabel":
+        return cls(instant, stream, flags & _POSITION, bool(flags & _KEY), step, slices, _service(flags))
+
+    @property
+    def flags(self) -> int:
+        """The byte that holds the service, `key` and the position."""
+        return _LOSS_FREE * (self.service is Service.LOSS_FREE) | _KEY * self.key | self.position
+
 
 class MediaPacket(NamedTuple):
     session: int
@@ -94,13 +103,12 @@ class MediaPacket(NamedTuple):
             payload_type = self.form | _MARKER * (self.index == label.slices - 1)
         else:
             payload_type = REPAIR_PAYLOAD_TYPE
-        flags = _LOSS_FREE * (label.service is Service.LOSS_FREE) | _KEY * label.key | label.position
         element, tail = _LABEL_ELEMENT, self.payload
         if self.symbol is not None:
             element, tail = _BLOCK_LABEL_ELEMENT, (_SYMBOL_ELEMENT << 24 | self.symbol).to_bytes(4) + tail
         head = _HEAD.pack(
             *(_VERSION_AND_EXTENSION, payload_type, self.sequence & 0xFFFF, self.timestamp & 0xFFFFFFFF),
-            *(self.ssrc, element, flags, label.step, label.instant, self.index, label.slices),
+            *(self.ssrc, element, label.flags, label.step, label.instant, self.index, label.slices),
             *(self.macroblocks, self.service_sequence & 0xFFFF, _CHECKSUM_ELEMENT),
         )
         return seal(head, tail)
@@ -122,7 +130,7 @@ def peek(data: bytes) -> tuple[PacketId, Service]:
     """The identity and service of a datagram that `is_media`, unchecked, as a router would read them."""
     _, payload_type, _, _, source, _, flags, _, instant, index, *_ = _HEAD.unpack_from(data)
     packet = PacketId(_KINDS[payload_type & ~_MARKER], instant, source & _STREAM, flags & _POSITION, index)
-    return packet, Service.LOSS_FREE if flags & _LOSS_FREE else Service.BEST_EFFORT
+    return packet, _service(flags)
 
 
 def session_of(data: bytes) -> int:
@@ -145,10 +153,7 @@ def parse(data: bytes) -> MediaPacket:
     kind = _KINDS[payload_type & ~_MARKER]
     if not (slices and step) or (kind is Kind.SOURCE and index >= slices):
         raise MalformedError("a label that contradicts itself")
-    service = Service.LOSS_FREE if flags & _LOSS_FREE else Service.BEST_EFFORT
-    label = PictureLabel(
-        instant, source & _STREAM, flags & _POSITION, bool(flags & _KEY), step, slices, service
-    )
+    label = PictureLabel.unpack(instant, source & _STREAM, flags, step, slices)
     symbol = None
     if header_bytes == BLOCK_HEADER_BYTES:
         if data[HEADER_BYTES] != _SYMBOL_ELEMENT or form is not Form.PLAIN:
@@ -172,3 +177,7 @@ def from_symbol(symbol: bytes) -> tuple[int, bytes]:
 def block_key(label: PictureLabel) -> int:
     """Seeds the coefficients of a block's repair symbols. The label is that of its last picture."""
     return (label.instant << 8 ^ label.stream << 4 ^ label.position) & 0xFFFFFFFF
+
+
+def _service(flags: int) -> Service:
+    return Service.LOSS_FREE if flags & _LOSS_FREE else Service.BEST_EFFORT

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from common.errors import MalformedError
 from common.wire.datagram import check_seal, seal
+from common.wire.media import MAX_PAYLOAD_BYTES
 
 PAYLOAD_TYPE = 100
 SYMBOL_BYTES = 1024
@@ -12,7 +13,8 @@ SYMBOL_BYTES = 1024
 
 _HEAD = struct.Struct("!BBHIIIHHH")
 HEADER_BYTES = _HEAD.size + 4
-MAX_SYMBOL_BYTES = 1200 - (HEADER_BYTES - 12)
+_RTP_HEADER_BYTES = 12
+MAX_SYMBOL_BYTES = MAX_PAYLOAD_BYTES - (HEADER_BYTES - _RTP_HEADER_BYTES)
 _VERSION = 0x80
 _CODED = 0xFFFF
 

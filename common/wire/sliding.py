@@ -6,11 +6,9 @@ from common.errors import MalformedError
 from common.fec import framing
 from common.wire import media, wrapping
 from common.wire.blocks import Slice
-from common.wire.datagram import Service
 from common.wire.media import PictureLabel
 
 _PLACE = struct.Struct("!IBBBHHH")
-_LOSS_FREE, _KEY, _POSITION = 0x80, 0x40, 0x0F
 PREFIX_BYTES = _PLACE.size
 MAX_SLICE_BYTES = media.MAX_PAYLOAD_BYTES - framing.LENGTH_BYTES - PREFIX_BYTES
 NUMBERS = 1 << 24
@@ -19,8 +17,7 @@ NUMBERS = 1 << 24
 
 def to_symbol(piece: Slice) -> bytes:
     label = piece.label
-    flags = _LOSS_FREE * (label.service is Service.LOSS_FREE) | _KEY * label.key | label.position
-    place = label.instant, label.stream, flags, label.step, label.slices, piece.index, piece.macroblocks
+    place = label.instant, label.stream, label.flags, label.step, label.slices, piece.index, piece.macroblocks
     return _PLACE.pack(*place) + piece.nal
 
 
@@ -30,8 +27,7 @@ def from_symbol(symbol: bytes) -> Slice:
     instant, stream, flags, step, slices, index, macroblocks = _PLACE.unpack_from(symbol)
     if not (step and index < slices):
         raise MalformedError("a label that contradicts itself")
-    service = Service.LOSS_FREE if flags & _LOSS_FREE else Service.BEST_EFFORT
-    label = PictureLabel(instant, stream, flags & _POSITION, bool(flags & _KEY), step, slices, service)
+    label = PictureLabel.unpack(instant, stream, flags, step, slices)
     return Slice(label, index, macroblocks, symbol[PREFIX_BYTES:])
 
 
