@@ -2,26 +2,23 @@
 
 from dataclasses import dataclass
 from functools import cache
-from typing import cast
 
 import cv2
 import numpy as np
 
+from common.codings import Size
 from common.errors import MalformedError
 from common.multiview.shot import Shot
-from common.video import h264
+from common.video import h264, layers
 from common.video.bits import BitWriter
 from common.video.decoder import Decoder
 from common.video.image import GREY_LEVEL, Image, Plane
-
-Size = tuple[int, int]
 
 FULL_SCALE = 8
 """Scales are in eighths of a camera's width and height."""
 REFERENCES = 2
 
-_REFERENCE = 0x60
-_HIGH_PROFILE, _LEVEL = 100, 52
+_LEVEL = 52
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,9 +48,7 @@ def resized(image: Image, size: Size) -> Image:
     if size == (image.width, image.height):
         return image
     interpolation = cv2.INTER_AREA if size[0] < image.width else cv2.INTER_CUBIC
-    half = size[0] // 2, size[1] // 2
-    planes = zip(image.planes, (size, half, half), strict=True)
-    return Image(*(cast(Plane, cv2.resize(plane, to, interpolation=interpolation)) for plane, to in planes))
+    return layers.resized(image, *size, interpolation)
 
 
 def padded(image: Image) -> Image:
@@ -78,15 +73,15 @@ def shot_of(color: Image, depth: Image, size: Size) -> Shot:
 @cache
 def parameter_sets(size: Size) -> h264.ParameterSets:
     """Sections 7.3.2.1.1 and 7.3.2.2. They follow from the size, so they are never sent."""
-    sps = BitWriter(_REFERENCE | h264.SPS)
-    sps.bits(24, _HIGH_PROFILE << 16 | _LEVEL)
+    sps = BitWriter(h264.REFERENCE | h264.SPS)
+    sps.bits(24, h264.HIGH_PROFILE << 16 | _LEVEL)
     sps.golomb(0, 1, 0, 0)  # the first set, 4:2:0, 8 bits
     sps.bits(2, 0)  # not lossless, flat scaling
     sps.golomb(0, 2, REFERENCES)  # 4-bit frame numbers, no reordering
     sps.bits(1, 0)  # no gaps
     sps.golomb(*(h264.macroblocks_across(side) - 1 for side in size))
     sps.bits(4, 0b1100)  # progressive, no cropping, no usability information
-    pps = BitWriter(_REFERENCE | h264.PPS)
+    pps = BitWriter(h264.REFERENCE | h264.PPS)
     pps.golomb(0, 0)
     pps.bits(2, 0b10)  # CABAC, no field order
     pps.golomb(0, REFERENCES - 1, 0)  # one slice group, and the lengths of the lists
@@ -119,7 +114,7 @@ class Track:
             self._latest = []
         elif below is not None:
             self._latest.append(padded(resized(below, size)))
-        header = bytes([_REFERENCE | (h264.KEY_SLICE if picture.key else h264.SLICE)])
+        header = bytes([h264.REFERENCE | (h264.KEY_SLICE if picture.key else h264.SLICE)])
         image = self._decoder.decode([header + picture.payload], self._latest[-REFERENCES:])
         self._latest = [*self._latest[-1:], image]
         return image.crop(*size)

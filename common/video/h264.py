@@ -8,10 +8,12 @@ from common.video.bits import BitReader
 
 MACROBLOCK = 16
 SLICE, KEY_SLICE, SPS, PPS = 1, 5, 7, 8
+REFERENCE = 0x60
+"""In a NAL unit's first byte, beside its type: nal_ref_idc 3."""
 
 _START_CODE = b"\x00\x00\x01"
-_BASELINE_PROFILE, _MAIN_PROFILE, _HIGH_PROFILE, _HIGH_10_PROFILE = 66, 77, 100, 110
-_PROFILES = _BASELINE_PROFILE, _MAIN_PROFILE, _HIGH_PROFILE, _HIGH_10_PROFILE
+_BASELINE_PROFILE, _MAIN_PROFILE, HIGH_PROFILE, _HIGH_10_PROFILE = 66, 77, 100, 110
+_PROFILES = _BASELINE_PROFILE, _MAIN_PROFILE, HIGH_PROFILE, _HIGH_10_PROFILE
 """Some others have more fields before the size, so FFmpeg would read another size than the one checked here."""
 _ORDER_FOLLOWS_FRAME_NUMBER = 2
 
@@ -65,7 +67,7 @@ class SequenceParameters:
         reader.bits(16)  # constraints and level
         supported = reader.golomb() == 0 and profile in _PROFILES and nal_type(nal) == SPS
         extra_bits = 2 if profile == _HIGH_10_PROFILE else 0
-        if profile >= _HIGH_PROFILE:
+        if profile >= HIGH_PROFILE:
             chroma, luma_depth, chroma_depth = reader.golomb(), reader.golomb(), reader.golomb()
             supported &= (chroma, luma_depth, chroma_depth, reader.bits(2)) == (1, extra_bits, extra_bits, 0)
         frame_number_bits = reader.golomb() + 4

@@ -9,7 +9,7 @@ from common.video.image import GREY_LEVEL, Image, Plane
 
 
 def base_of(image: Image) -> Image:
-    return _resized(image, *half_size((image.width, image.height)), cv2.INTER_AREA)
+    return resized(image, *half_size((image.width, image.height)), cv2.INTER_AREA)
 
 
 def residual_of(image: Image, base: Image) -> Image:
@@ -22,10 +22,10 @@ def restored(base: Image, residual: Image) -> Image:
 
 
 def enlarged(base: Image, like: Image) -> Image:
-    return _resized(base, like.width, like.height, cv2.INTER_CUBIC)
+    return resized(base, like.width, like.height, cv2.INTER_CUBIC)
 
 
-def _resized(image: Image, width: int, height: int, interpolation: int) -> Image:
+def resized(image: Image, width: int, height: int, interpolation: int) -> Image:
     sizes = (width, height), (width // 2, height // 2), (width // 2, height // 2)
     planes = zip(image.planes, sizes, strict=True)
     return Image(

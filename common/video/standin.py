@@ -5,9 +5,8 @@ They use a CAVLC parameter set of their own, so they fit into CABAC streams too.
 """
 
 from common.video.bits import BitWriter
-from common.video.h264 import KEY_SLICE, PPS, SLICE, SequenceParameters
+from common.video.h264 import KEY_SLICE, PPS, REFERENCE, SLICE, SequenceParameters
 
-_REFERENCE = 0x60
 _PARAMETER_SET = 1
 _ALL_P, _ALL_I = 5, 7
 _INTRA_16X16_DC = 3
@@ -16,7 +15,7 @@ _NO_DEBLOCKING = 1
 
 def parameter_set() -> bytes:
     """Section 7.3.2.2."""
-    nal = BitWriter(_REFERENCE | PPS)
+    nal = BitWriter(REFERENCE | PPS)
     nal.golomb(_PARAMETER_SET, 0)
     nal.bits(2, 0)  # CAVLC, no field order
     nal.golomb(0, 0, 0)  # one slice group, one reference in each list
@@ -27,7 +26,7 @@ def parameter_set() -> bytes:
 
 
 def key_picture(sequence: SequenceParameters) -> bytes:
-    nal = BitWriter(_REFERENCE | KEY_SLICE)
+    nal = BitWriter(REFERENCE | KEY_SLICE)
     nal.golomb(0, _ALL_I, _PARAMETER_SET)
     nal.bits(sequence.frame_number_bits, 0)
     nal.golomb(0)  # idr_pic_id
@@ -39,7 +38,7 @@ def key_picture(sequence: SequenceParameters) -> bytes:
 
 
 def predicted_picture(sequence: SequenceParameters, frame_number: int) -> bytes:
-    nal = BitWriter(_REFERENCE | SLICE)
+    nal = BitWriter(REFERENCE | SLICE)
     nal.golomb(0, _ALL_P, _PARAMETER_SET)
     nal.bits(sequence.frame_number_bits, frame_number)
     nal.bits(3, 0)  # the default reference list, and a sliding window

@@ -4,8 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from functools import cache, cached_property, lru_cache, partial
 
+from common.codings import Size
 from common.multiview.h264_layers import dealt, pack
-from common.multiview.h264_pictures import UNCHANGED, Picture, Size, Track, depth_image, resized
+from common.multiview.h264_pictures import UNCHANGED, Picture, Track, depth_image, resized
 from common.multiview.shot import Shot, Shots
 from common.video.image import Image, Plane
 from sender.multicast.h264_encoder import encode, reduced

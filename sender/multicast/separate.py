@@ -113,17 +113,8 @@ class _Search:
                 yield with_layer(n, neighbour), None
         for n, (count, size) in enumerate(limits):
             for share in (-step / 50, step / 50):
-                yield (
-                    _Point(
-                        plan,
-                        (
-                            *limits[:n],
-                            (count, nudged(size, share, self._brief.symbol_bytes)),
-                            *limits[n + 1 :],
-                        ),
-                    ),
-                    None,
-                )
+                limit = count, nudged(size, share, self._brief.symbol_bytes)
+                yield _Point(plan, (*limits[:n], limit, *limits[n + 1 :])), None
 
     def _filled(self, point: _Point, held: int | None = None) -> _Point:
         plan: Plan = ()

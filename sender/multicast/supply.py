@@ -25,15 +25,10 @@ class Supply:
         self._frames: dict[tuple[Part, int], Frame] = {}
         self._cameras: dict[Sizes, Camera] = {}
 
-    def reserve(self, part: Part, size_bytes: int) -> None:
-        start = self._start.frames[part]
-        self._codes[part] = embedded.encode(self._originals[part], start.predictions, start.shape, size_bytes)
-        self._asked_bytes[part] = size_bytes
-
     def layer(self, part: Part, start_bytes: int, stop_bytes: int) -> Layer:
         """It is short, or empty, where the code has ended."""
         if stop_bytes > self._asked_bytes[part]:
-            self.reserve(part, _AHEAD * stop_bytes)
+            self._reserve(part, _AHEAD * stop_bytes)
         return Layer(self.number, part, self._codes[part][start_bytes:stop_bytes])
 
     def camera(self, sizes: Sizes) -> Camera:
@@ -48,6 +43,11 @@ class Supply:
         self._cameras = {
             key: camera for key, camera in self._cameras.items() if key[0] >= sizes[0] and key[1] >= sizes[1]
         }
+
+    def _reserve(self, part: Part, size_bytes: int) -> None:
+        start = self._start.frames[part]
+        self._codes[part] = embedded.encode(self._originals[part], start.predictions, start.shape, size_bytes)
+        self._asked_bytes[part] = size_bytes
 
     def _frame(self, part: Part, size_bytes: int) -> Frame:
         if (part, size_bytes) not in self._frames:
