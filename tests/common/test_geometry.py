@@ -1,3 +1,4 @@
+import itertools
 import math
 
 import cv2
@@ -5,7 +6,8 @@ import numpy as np
 import pytest
 
 from common import metrics
-from common.geometry import Reference, synthesize
+from common.geometry import Reference, holes, reprojection, synthesize
+from common.geometry.pose import Pose, transfer
 from common.geometry.synthesis import SAME_SURFACE_PX
 from common.sources.scene import BASELINE_M, cameras_on_line, render
 from common.video.image import Image
@@ -117,3 +119,63 @@ def test_references_that_do_not_fit_are_refused():
         synthesize([Reference(Image.grey(8, 8), np.ones((8, 6), np.float32), 0)], 1)
     with pytest.raises(ValueError, match="at least one"):
         synthesize([], 1)
+
+
+TILTED = transfer(
+    Pose(40, 41, 0.5, 15, 11, 0, 0, 0, 0, 0, 0), Pose(44, 43, 0, 16, 12, 0.01, -0.02, 0.03, 0.2, -0.1, 0.1)
+)
+
+
+def plain_move(nearness):
+    """Each pixel's column, row and 1/Z in the tilted camera."""
+    rows, columns = np.indices(nearness.shape)
+    x, y, ratio = np.tensordot(TILTED.astype(float), [columns, rows, np.ones_like(nearness), nearness], 1)
+    return x / ratio, y / ratio, nearness / ratio
+
+
+def two_surfaces():
+    nearness = np.full((24, 32), 0.1, np.float32)
+    nearness[6:15, 9:20] = 0.6
+    return nearness
+
+
+def test_3d_projection_matches_its_plain_twin():
+    nearness, landed = two_surfaces(), np.full((26, 34), -1.0)
+    for x, y, near in zip(*map(np.ravel, plain_move(nearness)), strict=True):
+        row, column = math.floor(y + 1.5), math.floor(x + 1.5)
+        if 0 <= row < 26 and 0 <= column < 34:
+            landed[row, column] = max(landed[row, column], near)
+    across = np.maximum(landed[:, 1:-1], np.minimum(landed[:, :-2], landed[:, 2:]))
+    expected = np.maximum(across[1:-1], np.minimum(across[:-2], across[2:]))
+    seen = np.empty_like(nearness)
+    reprojection.project(nearness, TILTED, seen)
+    assert seen == pytest.approx(expected, rel=1e-5)
+    assert seen.min() < 0 and seen.max() > 0.5
+
+
+def test_3d_fetching_matches_its_plain_twin():
+    def keys(distance):
+        d = abs(distance)
+        return 1.25 * d**3 - 2.25 * d**2 + 1 if d <= 1 else -0.75 * (d**3 - 5 * d**2 + 8 * d - 4)
+
+    seen, plane = two_surfaces(), np.random.default_rng(0).integers(256, size=(24, 32), dtype=np.uint8)
+    (columns, rows, _), values = plain_move(seen), np.empty_like(seen)
+    reprojection.fetch(plane, seen, TILTED, values)
+    for value, x, y in zip(values.flat, columns.clip(0, 31).flat, rows.clip(0, 23).flat, strict=True):
+        taps = itertools.product(range(int(y) - 1, int(y) + 3), range(int(x) - 1, int(x) + 3))
+        weighted = (
+            keys(y - r) * keys(x - c) * plane[min(max(r, 0), 23), min(max(c, 0), 31)] for r, c in taps
+        )
+        assert value == pytest.approx(sum(weighted), abs=0.01)
+
+
+def test_a_hole_takes_the_farther_end_of_its_shorter_run():
+    nearest = np.random.default_rng(0).uniform(0.1, 1, (12, 16)).astype(np.float32)
+    values = 100 * nearest
+    expected = values.copy()
+    nearest[2:9, 3:5] = nearest[4:6, 8:14] = nearest[0, 6:12] = -1
+    expected[2:9, 3:5] = np.minimum(values[2:9, 2], values[2:9, 5])[:, None]
+    expected[4:6, 8:14] = np.minimum(values[3, 8:14], values[6, 8:14])
+    expected[0, 6:12] = values[1, 6:12]
+    holes.fill(nearest, values)
+    assert np.array_equal(values, expected)

@@ -7,6 +7,7 @@ from scipy import stats
 
 from common import radio
 from common.radio import BLOCK_SYMBOLS, Channel, bpsk, draws
+from tests.common.splitmix import draw
 from tests.needs import ROOT
 
 BITS = np.random.default_rng(0).integers(2, size=BLOCK_SYMBOLS, dtype=np.uint8)
@@ -16,6 +17,22 @@ ZEROS = np.zeros(BLOCK_SYMBOLS, np.uint8)
 def test_importing_loads_neither_numba_nor_numpy():
     code = "import sys, common.radio; assert not {'numba', 'numpy'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", code], cwd=ROOT, check=True)
+
+
+def plain_noise(key, count):
+    """Box-Muller. A draw's top 40 bits give the radius, the next the half turn, and the last 23 the angle in it."""
+    values = []
+    for first in range(0, count // 2, draws.LANES):
+        bits = np.array([draw(key, first + lane) for lane in range(draws.LANES)], np.uint64)
+        radius = np.sqrt(-2 * np.log(((bits >> 24) + 0.5) / 2**40)) * np.where(bits >> 23 & 1, 1, -1)
+        angle = np.pi * (((bits & 0x7FFFFF) + 0.5) / 2**23 - 0.5)
+        values += [*(radius * np.sin(angle)), *(radius * np.cos(angle))]
+    return values
+
+
+@pytest.mark.parametrize("key", [0, 6, 2**64 - 1])
+def test_noise_matches_its_plain_twin(key):
+    assert draws.noise(np.uint64(key), 4096) == pytest.approx(plain_noise(key, 4096), abs=2e-5)
 
 
 def test_noise_is_white_and_gaussian_far_into_its_tails():

@@ -1,5 +1,4 @@
 import random
-from contextlib import suppress
 
 import pytest
 from hypothesis import given, settings
@@ -49,5 +48,8 @@ def test_a_stock_decoder_reads_the_rows_from_repair_alone():
 )
 def test_false_symbols_never_reach_a_panic(size, sources, indices, width, uneven):
     repairs = {index: random.Random(index).randbytes(width + 8 * uneven * (index % 2)) for index in indices}
-    with suppress(MalformedError):
-        raptor.decode(sources, repairs, size, 0)
+    try:
+        found = raptor.decode(sources, repairs, size, 0)
+    except MalformedError:
+        return
+    assert found is None or sorted([*found, *sources]) == list(range(size))

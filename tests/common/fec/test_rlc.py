@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from common.errors import MalformedError
 from common.fec import rlc
 from tests.common.fec import field
+from tests.common.splitmix import GOLDEN, mix
 
 keys = st.integers(0, 2**32 - 1)
 symbols_of_any_length = st.integers(1, 300).flatmap(lambda n: st.binary(min_size=n, max_size=n))
@@ -16,10 +17,7 @@ blocks = st.lists(symbols_of_any_length, min_size=1, max_size=12)
 
 
 def splitmix64(seed):
-    z = (seed + 0x9E3779B97F4A7C15) % 2**64
-    z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9 % 2**64
-    z = (z ^ z >> 27) * 0x94D049BB133111EB % 2**64
-    return z ^ z >> 31
+    return mix(seed + GOLDEN)
 
 
 def coefficients(key, repairs, sources):

@@ -1,3 +1,5 @@
+import itertools
+import math
 import os
 import subprocess
 import sys
@@ -12,6 +14,7 @@ from common.fec import turbo
 from common.fec.turbo import decoder, encoder, interleaver, plain, puncturing
 from common.fec.turbo.puncturing import ORDER, PATTERNS
 from common.radio import Channel, bpsk
+from tests.common.splitmix import draw
 from tests.needs import ROOT
 
 
@@ -54,6 +57,30 @@ def convolve(bits):
         d1, d2, d3 = newest, d1, d2
 
 
+def candidate_order(bits, candidate):
+    periods = bits // 8
+    *shifts, least = (draw(64 * periods + candidate, number) % periods for number in range(9))
+    stride = next(each for each in itertools.count(least) if math.gcd(each, periods) == 1)
+    return [8 * ((stride * q + shifts[r]) % periods) + r for q in range(periods) for r in range(8)]
+
+
+def light_codewords_cost(order):
+    bits, inverse, spans = len(order), np.argsort(order).tolist(), []
+
+    def apart(one, other):
+        return min((one - other) % bits, (other - one) % bits)
+
+    for r in range(8):
+        for d in range(1, min(84, bits // 2) + 1):
+            e = apart(order[r], order[(r + d) % bits])
+            spans.append((d + e) // 7 + 6 * bool(d % 7 or e % 7))
+        for a, b, c in itertools.product((1, 2, 3), *[(-3, -2, -1, 1, 2, 3)] * 2):
+            e = apart(inverse[(order[r] + 7 * b) % bits], inverse[(order[(r + 7 * a) % bits] + 7 * c) % bits])
+            if e % 7 == 0:
+                spans.append(a + abs(b) + abs(c) + e // 7 + 2)
+    return sum(2 ** (30 - span) for span in spans if span <= 30)
+
+
 def fingerprint():
     """Of soft values, and of decisions where most frames fail, which any difference would change."""
     total = 0
@@ -78,6 +105,12 @@ def test_the_coded_bits_are_those_of_the_specification(rate):
     ] + [bit for pair in first[-3:] + second[-3:] for bit in pair]
     assert turbo.coded_bits(len(payload), rate) == len(expected)
     assert turbo.encode([payload], [rate]) == [np.packbits(expected).tobytes()]
+
+
+@pytest.mark.parametrize("bits", [32, 104, 2048, 16384])
+def test_the_interleaver_is_that_of_the_specification(bits):
+    expected = min((candidate_order(bits, each) for each in range(64)), key=light_codewords_cost)
+    assert interleaver.permutation(bits, interleaver.CHOICES).tolist() == expected
 
 
 def test_every_length_has_a_permutation_that_keeps_the_place_in_the_period():
