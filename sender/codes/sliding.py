@@ -28,9 +28,9 @@ class Window:
             payloads.append(each._replace(symbol=number % sliding.NUMBERS))
         return payloads
 
-    def since(self, first: int) -> range:
-        """As much of that as a window holds."""
-        return range(max(first, self.symbols.end - code.MAX_WINDOW), self.symbols.end)
+    def since(self, first: int, coming: int = 0) -> range:
+        """As much of that as a window holds, beside so many symbols that are yet to be added."""
+        return range(max(first, self.symbols.end + coming - code.MAX_WINDOW), self.symbols.end)
 
     def repair(self, label: PictureLabel, index: int, window: range) -> Payload:
         data = self.symbols.repair(window, media.block_key(label), index)
@@ -54,8 +54,8 @@ class SlidingRlc(Code):
         self._firsts.append((picture.instant, self._window.symbols.end))
         while self._firsts[0][0] <= picture.instant - self._budget.window:
             self._firsts.popleft()
-        row_bytes = 2 + sliding.PREFIX_BYTES + max(map(len, coded.slices))
-        if earlier := self._window.since(self._firsts[0][1]):
+        row_bytes = 2 + sliding.PREFIX_BYTES + max(map(len, coded.slices[-code.MAX_WINDOW :]))
+        if earlier := self._window.since(self._firsts[0][1], coming=len(symbols)):
             row_bytes = max(row_bytes, self._window.symbols.repair_bytes(earlier))
         fragments = len(symbols) if coded.fragmented else 1
         return build_menu(

@@ -6,6 +6,7 @@ import av
 import numpy as np
 import pytest
 
+from common.fec.sliding import MAX_WINDOW
 from tests.stereolink.harness import command, play, udp_socket
 
 ADAPTIVE = {"policy": "adaptive", "frames": 150}
@@ -176,6 +177,13 @@ def test_a_window_recovers_more_than_blocks_of_one_picture_at_the_same_overhead(
     )
     repairs = [row["bytes"] - 28 - 40 for row in window.rows("packets") if row["kind"] == "repair"]
     assert window.summary["bytes"]["repair"] == sum(repairs)
+
+
+def test_repair_is_counted_as_it_is_sent_when_a_window_cannot_hold_all_its_instants():
+    run = play("a", size="320x240", frames=8, qp=14, fec="rlc", policy="equal", window=8, slice_bytes=100)
+    assert sum(run.column("pictures", "packets")) > 2 * MAX_WINDOW
+    repairs = [row["bytes"] - 28 - 40 for row in run.rows("packets") if row["kind"] == "repair"]
+    assert run.summary["bytes"]["repair"] == sum(repairs)
 
 
 def test_in_real_time_it_heals_too():
