@@ -71,7 +71,9 @@ class Sender(SendingEnd):
         return self._end_blocks(next_instant, now_s - self.epoch_s) + super().advance(now_s)
 
     def _hear(self, report: Report, now_s: float) -> None:
-        self._loss_rate.update(report)
+        # A count above what was sent is false, and would outweigh the true ones for minutes.
+        if max(report.best_effort_expected, report.best_effort_received) <= self._packetiser.packets:
+            self._loss_rate.update(report)
 
     def _send_alone(
         self, coded: CodedInstant, coded_picture: CodedPicture, times: StageTimes, sent_s: float

@@ -15,6 +15,7 @@ from common.wire.control import SenderInfo
 from common.wire.datagram import Kind
 from common.wire.description import Description
 from receiver.receiver import Drop, Receiver
+from sender.records import PictureSent
 from tests.bench import clip
 from tests.faults import Mangler, damaged
 from tests.loop import DELAY_S, Loop, perfect
@@ -98,6 +99,19 @@ def test_false_reports_leave_the_sender_running_and_it_heals(options):
 
         loop = Loop(**options).run(3, lossy, mangling(seed, share=0.6))
         assert any(loop.run(1).lately_intact() for _ in range(6)), seed
+
+
+@pytest.mark.parametrize("count", ["best_effort_expected", "best_effort_received"])
+def test_a_report_of_more_packets_than_were_sent_does_not_move_the_assumed_loss_rate(count):
+    def back(data, now_s):
+        if (report := control.parse_report(data)).number == 6:
+            data = replace(report, **{count: 2**60}).pack([])
+        return perfect(data, now_s)
+
+    loop, records = Loop(**EQUAL), []
+    loop.log = records.append
+    loop.run(2, back=back)
+    assert max(each.picture.loss_rate for each in records if isinstance(each, PictureSent)) == 0.05
 
 
 @pytest.mark.parametrize("apart", [False, True])
