@@ -1,7 +1,7 @@
 """A client of a multicast. It solves each block as its packets come, and gives up what it has at the deadline."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from common.errors import MalformedError
@@ -17,6 +17,7 @@ class Recovered(NamedTuple):
     prefix: bytes
     """The start of the block, as far as it is known."""
     packets: int
+    """Those that came in time, without repeats."""
     complete_s: float | None
     """From capture until the prefix last grew."""
 
@@ -25,7 +26,7 @@ class Recovered(NamedTuple):
 class _Block:
     decoder: Decoder
     capture_s: float
-    packets: int = 0
+    places: set[int] = field(default_factory=set)
     grown_s: float | None = None
 
 
@@ -55,7 +56,7 @@ class MulticastReceiver:
         ]
         blocks = {instant: self._blocks.pop(instant) for instant in sorted(due)}
         return [
-            Recovered(instant, block.decoder.prefix(), block.packets, block.grown_s)
+            Recovered(instant, block.decoder.prefix(), len(block.places), block.grown_s)
             for instant, block in blocks.items()
         ]
 
@@ -74,6 +75,6 @@ class MulticastReceiver:
             )
         known = block.decoder.known
         block.decoder.add(packet.place, Recipe(packet.window, packet.source), packet.symbol)
-        block.packets += 1
+        block.places.add(packet.place)
         if block.decoder.known > known:
             block.grown_s = now_s - block.capture_s
