@@ -4,6 +4,7 @@ import importlib
 import importlib.util
 import inspect
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
 from typing import get_args
@@ -48,12 +49,23 @@ def find_policy(name: str | type[Policy]) -> type[Policy]:
 def _checked(found: object, name: str) -> type[Policy]:
     if not (isinstance(found, type) and issubclass(found, Policy)):
         raise InputError(f"--policy: {name} must name a class that derives from stereolink.Policy")
-    if inspect.isabstract(found):
+    choose = inspect.getattr_static(found, "choose")
+    if inspect.isabstract(found) or (inspect.isfunction(choose) and not _takes(choose, 3)):
         raise InputError(f"--policy: {name} needs a method choose(self, picture, menu)")
+    if not _takes(found, 1):
+        raise InputError(f"--policy: {name} is given its budget alone; write __init__(self, budget)")
     if found.needs not in get_args(Needs):
         remedy = suggest(str(found.needs), get_args(Needs))
         raise InputError(f"--policy: {name} has needs = {found.needs!r}; {remedy}")
     return found
+
+
+def _takes(function: Callable[..., object], arguments: int) -> bool:
+    try:
+        inspect.signature(function).bind(*[None] * arguments)
+    except TypeError:
+        return False
+    return True
 
 
 def _load_module(name: str) -> ModuleType:

@@ -142,6 +142,22 @@ class Misspelt(KeysOnly):
 
 class Unfinished(Policy):
     pass
+
+class NoBudget(KeysOnly):
+    def __init__(self):
+        pass
+
+class NoPicture(Policy):
+    def choose(self, menu):
+        return menu[0]
+
+class Tunable(KeysOnly):
+    def __init__(self, budget, share=0.5):
+        super().__init__(budget)
+
+    @staticmethod
+    def choose(picture, menu):
+        return menu[-1] if picture.key else menu[1]
 """
 
 
@@ -154,7 +170,7 @@ def own(tmp_path, monkeypatch):
     sys.modules.pop("own_policy", None)
 
 
-@pytest.mark.parametrize("name", ["own_policy.py:KeysOnly", "own_policy:KeysOnly"])
+@pytest.mark.parametrize("name", ["own_policy.py:KeysOnly", "own_policy:KeysOnly", "own_policy.py:Tunable"])
 def test_a_users_policy_decides_how_pictures_are_sent(own, name):
     path = list(sys.path)
     decisions = play(clip(), policy=find_policy(name), overhead=0.1).logged(PictureSent)
@@ -176,6 +192,8 @@ def test_a_users_policy_decides_how_pictures_are_sent(own, name):
         ("own_policy.py:Absent", "must name a class"),
         ("own_policy.py:Note", "derives from stereolink.Policy"),
         ("own_policy.py:Unfinished", "needs a method choose"),
+        ("own_policy.py:NoBudget", r"__init__\(self, budget\)"),
+        ("own_policy.py:NoPicture", r"choose\(self, picture, menu\)"),
         ("own_policy.py:Misspelt", "did you mean 'estimate'"),
     ],
 )
