@@ -53,6 +53,10 @@ class Composition:
     def __init__(self, conceal: Conceal, description: Description) -> None:
         self._conceal = conceal
 
+    def may_freeze(self, track: str) -> bool:
+        """Whether the player may show the track's last image again in a long outage, without `conceal`."""
+        return True
+
     def conceal(self, track: str, damage: Damage, peers: Mapping[str, ViewState]) -> None:
         """`peers` are the instant's other tracks, as far as they have been decoded.
 
@@ -72,6 +76,10 @@ class Scalable(Composition):
     def __init__(self, conceal: Conceal, description: Description) -> None:
         super().__init__(conceal, description)
         self._waiting: dict[tuple[int, str], Shown] = {}
+
+    def may_freeze(self, track: str) -> bool:
+        """What stands in for a residual depends on its base, which may come back first."""
+        return codings.layer_of(track) == codings.BASE
 
     def conceal(self, track: str, damage: Damage, peers: Mapping[str, ViewState]) -> None:
         if codings.layer_of(track) == codings.BASE:

@@ -46,8 +46,10 @@ class _Memory(NamedTuple):
 class _Track:
     """One track's recent history."""
 
-    def __init__(self, name: str, decoder: PictureDecoder, size: codings.Size, fragmented: bool) -> None:
-        self._fragmented = fragmented
+    def __init__(
+        self, name: str, decoder: PictureDecoder, size: codings.Size, fragmented: bool, may_freeze: bool
+    ) -> None:
+        self._fragmented, self._may_freeze = fragmented, may_freeze
         self.name, self.decoder, self.size = name, decoder, size
         self.nothing_lost = np.zeros((decoder.sequence.rows, decoder.sequence.columns), np.bool_)
         self._start = _Reference(-1, decoder.grey(), damaged=True)
@@ -80,7 +82,7 @@ class _Track:
                 return self.decoder.decode(nals, [reference.image for reference in held]), lost
         except MalformedError:
             pass  # Slices that do not decode are as good as lost.
-        frozen = self.staleness >= _FROZEN_AFTER
+        frozen = self._may_freeze and self.staleness >= _FROZEN_AFTER
         return self.latest.image if frozen else self.latest.image.copy(), ~self.nothing_lost
 
     def show(self, reference: _Reference, fresh: bool) -> None:
@@ -111,7 +113,12 @@ class Player:
         self._streams: list[list[_Track]] = []
         for stream, layout in zip(description.streams, description.layout, strict=True):
             decoder, fragmented = stream.decoder(), CODECS[stream.codec].fragmented
-            self._streams.append([_Track(name, decoder, layout.size, fragmented) for name in stream.tracks])
+            self._streams.append(
+                [
+                    _Track(name, decoder, layout.size, fragmented, self._composition.may_freeze(name))
+                    for name in stream.tracks
+                ]
+            )
         self._tracks = [track for stream in self._streams for track in stream]
         self._decoded: dict[tuple[int, int, int], tuple[Sequence[bytes], Image]] = {}
 

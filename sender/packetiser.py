@@ -1,5 +1,6 @@
 """Labels and numbers the source and repair packets."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
@@ -23,9 +24,10 @@ def label_of(coded: CodedInstant, picture: CodedPicture, service: Service) -> Pi
 class Packetiser:
     def __init__(self, session: int, description: Description) -> None:
         self._session, self._description = session, description
-        self._macroblocks = h264.macroblocks_across(description.width) * h264.macroblocks_across(
-            description.height
-        )
+        self._macroblocks = [
+            math.prod(map(h264.macroblocks_across, each.size)) for each in description.layout
+        ]
+        """Of each stream's pictures, which may be smaller than a view."""
         self._by_ssrc: Counter[tuple[int, Kind]] = Counter()
         self._by_service: Counter[Service] = Counter()
         self._first_stream_bytes = 0
@@ -35,9 +37,10 @@ class Packetiser:
         return self._by_service.total()
 
     def symbols(self, picture: CodedPicture) -> list[bytes]:
+        macroblocks = self._macroblocks[picture.stream]
         if picture.fragmented:  # A fragment's extent is its slice's, and that is the whole picture.
-            return [media.to_symbol(self._macroblocks, payload) for payload in picture.slices]
-        starts = [*picture.starts, self._macroblocks]
+            return [media.to_symbol(macroblocks, payload) for payload in picture.slices]
+        starts = [*picture.starts, macroblocks]
         extents = (end - start for start, end in pairwise(starts))
         return list(map(media.to_symbol, extents, picture.slices))
 

@@ -1,8 +1,11 @@
+from collections import Counter
+
 import numpy as np
 import pytest
 
 from common import metrics
 from common.video import layers
+from common.wire import media
 from tests.bench import clip, mse, picture, pixels, play, stock_decoding
 from tests.stereolink import harness
 
@@ -28,6 +31,14 @@ def test_a_view_is_the_enlarged_base_plus_the_residual_as_a_stock_decoder_gives_
     assert mse(shown, original) < mse(enlarged, original) / 4
 
 
+def test_the_slices_of_each_layer_claim_its_own_macroblocks(source):
+    claimed = Counter()
+    for packet in play(source).packets:
+        if packet.instant == 0:
+            claimed[packet.view] += media.parse(packet.data).macroblocks
+    assert (claimed["left-base"], claimed["left-enhancement"]) == (5 * 3, 9 * 6)
+
+
 def test_a_lost_residual_leaves_the_enlarged_base(source):
     outcome = play(source, drop=picture(3, "left-enhancement"))
     shown = outcome.frames["left"][3].image
@@ -47,6 +58,17 @@ def test_where_both_layers_are_lost_both_are_copied(source):
         "left"
     ]
     assert shown[3] == shown[2]
+
+
+def test_a_base_that_returns_alone_after_a_long_outage_is_shown_without_the_old_residual():
+    source = clip("scalable", size=SIZE, qps=(24, 24, 20, 20), instants=20)
+    outcome = play(
+        source,
+        drop=lambda packet: 3 <= packet.instant < 18 or (packet.instant >= 18 and "base" not in packet.view),
+    )
+    assert outcome.shown["left"][17] == outcome.shown["left"][2]
+    shown = outcome.frames["left"][19].image
+    assert pixels(shown) == pixels(layers.enlarged(layer(source, "left-base", 19), shown))
 
 
 @pytest.mark.parametrize("conceal", ["copy", "best"])
