@@ -17,8 +17,6 @@ from receiver.records import Shown, State, worst_state
 
 Conceal = Callable[[Damage], None]
 
-_UNDAMAGED = (State.RECOVERED, State.INTACT)
-
 
 def merged(view: str, parts: list[Shown], image: Image) -> Shown:
     """A view is as damaged as the worst of its parts, and as fresh as the best."""
@@ -144,7 +142,7 @@ class Descriptions(Composition):
         parts, losts = zip(*(arrived[track] for track in tracks), strict=True)
         for part, lost in zip(parts, losts, strict=True):
             label = part.released.label
-            fresh_start = part.state in _UNDAMAGED or (label is not None and label.key)
+            fresh_start = not part.state.damaged or (label is not None and label.key)
             self._damage[part.view] = (
                 lost.astype(np.uint8)
                 if fresh_start
@@ -153,7 +151,7 @@ class Descriptions(Composition):
         usable = descriptions.usable(descriptions.ranks([self._damage[track] for track in tracks], losts))
         image = join([part.image for part in parts], usable, self._size, self._conceal is predictive.conceal)
         whole = merged(view, [part for part, _ in arrived.values()], image)
-        yield replace(whole, descriptions=sum(part.state in _UNDAMAGED for part in parts))
+        yield replace(whole, descriptions=sum(not part.state.damaged for part in parts))
 
 
 COMPOSITIONS: dict[str, type[Composition]] = {

@@ -35,7 +35,7 @@ class Entry(Generic[S]):
 
 class History(Generic[S]):
     def __init__(self, description: Description) -> None:
-        self._horizon = horizon_instants(description)
+        self._horizon_instants = horizon_instants(description)
         self._budget = int(
             min(max(_PIXELS_AGAIN / (description.width * description.height), _LEAST_AGAIN), _MOST_AGAIN)
         )
@@ -46,11 +46,14 @@ class History(Generic[S]):
         entries = self._entries
         if _restarts(released):
             entries.clear()
-        if self._horizon and (entries or not released.whole):
+        if self._horizon_instants and (entries or not released.whole):
             entries.append(Entry(released, before))
         while entries and (
-            (not entries[0].stale and (entries[0].released.whole or self._age(entries[0]) > self._horizon))
-            or self._age(entries[0]) > 2 * self._horizon
+            (
+                not entries[0].stale
+                and (entries[0].released.whole or self._age(entries[0]) > self._horizon_instants)
+            )
+            or self._age(entries[0]) > 2 * self._horizon_instants
         ):
             entries.popleft()
 
@@ -80,4 +83,4 @@ class History(Generic[S]):
 
 
 def _restarts(released: Released) -> bool:
-    return released.whole and released.label is not None and released.label.key and released.position == 0
+    return released.whole and released.intra

@@ -189,8 +189,7 @@ class Player:
         image, lost = track.decode(released, held)
         damaged = lost is not track.nothing_lost
         if damaged and image is not track.latest.image:
-            key = released.label is not None and released.label.key and released.position == 0
-            self._conceal_alone(Damage(ViewState(image, lost, track.past, track.staleness), key))
+            self._conceal_alone(Damage(ViewState(image, lost, track.past, track.staleness), released.intra))
         damaged |= any(reference.damaged for reference in held[: released.position + 1])
         track.show(_Reference(released.instant, image, damaged), fresh=not lost.all())
 
@@ -214,8 +213,7 @@ class Player:
         else:
             state = State.RECOVERED if released.recovered else State.INTACT
         fresh = state is not State.CONCEALED or not decoded.lost.all()
-        damaged = state in (State.CONCEALED, State.PROPAGATED)
-        track.show(_Reference(released.instant, decoded.image, damaged), fresh)
+        track.show(_Reference(released.instant, decoded.image, state.damaged), fresh)
         lost = decoded.lost if state is State.CONCEALED else None
         return Shown(
             released, track.name, state, decoded.image.crop(*track.size), fresh, (released,), lost=lost
@@ -231,7 +229,6 @@ class Player:
         }
         view = codings.view_of(track.name)
         other = peers.get(track.name.replace(view, _OTHER_EYE[view], 1)) if view in _OTHER_EYE else None
-        key = released.label is not None and released.label.key and released.position == 0
         color = peers.get(codings.COLOR) if track.name == codings.DEPTH else None
-        damage = Damage(track.states[released.instant], key, other, released.position > 0, color)
+        damage = Damage(track.states[released.instant], released.intra, other, released.position > 0, color)
         self._composition.conceal(track.name, damage, peers)

@@ -12,7 +12,7 @@ from common.wire.media import MediaPacket, PictureLabel
 from receiver.assembly import Assembly
 from receiver.clock import SessionClock
 from receiver.history import horizon_instants
-from receiver.records import PictureWhole, Released, Shown, State
+from receiver.records import PictureWhole, Released, Shown
 from receiver.recovery import Recovery
 from receiver.sliding import SlidingRecovery
 from receiver.soundness import Soundness
@@ -37,18 +37,20 @@ class Playout:
         redecode: bool = False,
     ) -> None:
         """With `redecode`, a picture that becomes whole after it was released is released again, as `late`."""
-        self.horizon = horizon_instants(description) * redecode
+        self.horizon_instants = horizon_instants(description) * redecode
         self.wait_s = description.deadline_s
         """From capture until a picture is due."""
         self.end = math.inf if description.instants is None else description.instants
         self.forgotten = first_instant
         """Nothing more is learnt of the instants before this one."""
         self._description, self._clock, self._joined_s, self._log = description, clock, joined_s, log
-        self._views = [len(stream.tracks) for stream in description.streams]
-        self._next = [(first_instant, 0)] * len(self._views)
+        self._tracks = [len(stream.tracks) for stream in description.streams]
+        """How many each stream has."""
+        self._next = [(first_instant, 0)] * len(self._tracks)
+        """For each stream, the instant and position of the picture to be released next."""
         self._instants: dict[int, dict[tuple[int, int], Assembly]] = {}
         self._recovery = SlidingRecovery() if description.sliding else Recovery(description)
-        self._soundness = [Soundness(views, views * self.horizon) for views in self._views]
+        self._soundness = [Soundness(tracks, tracks * self.horizon_instants) for tracks in self._tracks]
         self._skipped: set[int] = set()
         self._reordering_instants = math.ceil(REORDERING_S * description.fps)
         self._held_bytes = 0
@@ -76,8 +78,7 @@ class Playout:
 
     def note_shown(self, shown: Shown) -> None:
         if self._description.acks:
-            damaged = shown.state in (State.CONCEALED, State.PROPAGATED)
-            self._soundness[shown.released.stream].note_shown(shown.released.instant, damaged)
+            self._soundness[shown.released.stream].note_shown(shown.released.instant, shown.state.damaged)
 
     def is_repeat(self, packet: MediaPacket) -> bool:
         label = packet.label
@@ -87,7 +88,7 @@ class Playout:
     def check(self, label: PictureLabel, now_s: float) -> None:
         instant, stream, position = label[:3]
         ahead_s = self._clock.epoch_s + self._description.capture_s(instant) - now_s
-        if stream >= len(self._views) or position >= self._views[stream] or instant >= self.end:
+        if stream >= len(self._tracks) or position >= self._tracks[stream] or instant >= self.end:
             raise MalformedError("a picture that the session does not have")
         if ahead_s > REORDERING_S:
             raise MalformedError("a picture from the future")
@@ -140,11 +141,12 @@ class Playout:
             size_bytes = sum(len(nal) for _, nal in assembly.slices())
             self._log(PictureWhole(instant, stream, position, size_bytes, self._clock.session_s(now_s)))
             shown = (instant, position) < self._next[stream]
-            if not shown or self._next[stream][0] - instant <= self.horizon > 0:
+            age = self._next[stream][0] - instant
+            if not shown or (self.horizon_instants and age <= self.horizon_instants):
                 self._soundness[stream].add(assembly.label)
                 if shown:
                     late = Released(
-                        instant, stream, position, assembly.label, assembly.slices(), 0, None, True
+                        instant, stream, position, assembly.label, assembly.slices(), 0, None, late=True
                     )
                     self._batches.append((late,))
             if shown:
@@ -156,18 +158,22 @@ class Playout:
             instant, batch = self.released, []
             if self.wakeup_s > until_s and instant not in self._skipped:
                 return
-            for stream in range(len(self._views)):
+            for stream in range(len(self._tracks)):
                 while self._next[stream][0] == instant:
                     batch.append(self._release(stream, now_s))
             self._batches.append(tuple(batch))
             self._skipped.discard(instant)
-            for stream in range(len(self._views)):
+            for stream in range(len(self._tracks)):
                 self._release_whole(stream, now_s)
 
     def _release_whole(self, stream: int, now_s: float) -> None:
         while (assembly := self._head(stream)) is not None and assembly.whole:
             # A sender that adapts is about to heal the damage, so what is predicted from it can wait till it is due.
-            if self._description.acks and self.horizon and self.sound[stream] < assembly.label.instant:
+            if (
+                self._description.acks
+                and self.horizon_instants
+                and self.sound[stream] < assembly.label.instant
+            ):
                 return
             self._batches.append((self._release(stream, now_s),))
 
@@ -178,7 +184,7 @@ class Playout:
     def _release(self, stream: int, now_s: float) -> Released:
         (instant, position), assembly = self._next[stream], self._head(stream)
         self._next[stream] = (
-            (instant, position + 1) if position + 1 < self._views[stream] else (instant + 1, 0)
+            (instant, position + 1) if position + 1 < self._tracks[stream] else (instant + 1, 0)
         )
         released_s = self._clock.session_s(now_s) if self.due_s(instant) >= self._joined_s else None
         if assembly is None:

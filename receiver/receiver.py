@@ -14,10 +14,10 @@ from common.wire.control import Announcement
 from common.wire.datagram import Datagram, PacketId, Service
 from common.wire.media import Form, MediaPacket
 from receiver.clock import SessionClock
-from receiver.decoding import Decoding
 from receiver.playout import Batch
 from receiver.records import PacketReceived, ReceiverRecord, Shown
 from receiver.session import Session
+from receiver.turbo_decoding import TurboDecoding
 
 _MAX_EARLY_PACKETS = 4096
 
@@ -46,11 +46,11 @@ class Receiver:
         self._redecode = redecode
         self._early: OrderedDict[tuple[int, PacketId], tuple[MediaPacket, float]] = OrderedDict()
         """Packets that came before any announcement, each with its time of arrival."""
-        self._decoding = Decoding()
+        self._turbo = TurboDecoding()
 
     @property
     def wakeup_s(self) -> float:
-        return math.inf if self.session is None else min(self.session.wakeup_s, self._decoding.since_s)
+        return math.inf if self.session is None else min(self.session.wakeup_s, self._turbo.since_s)
 
     @property
     def released(self) -> int:
@@ -110,14 +110,14 @@ class Receiver:
         if session.description.fec != "rcpt":
             raise MalformedError("a code that the session does not use")
         session.playout.check(packet.label, now_s)
-        if not self._decoding.add(packet, arrived_s):
+        if not self._turbo.add(packet, arrived_s):
             return self._drop(Drop.REPEATED)
-        if self._decoding.full:
+        if self._turbo.full:
             self._decode(now_s)
         return True
 
     def _decode(self, now_s: float) -> None:
-        for arrival, nal in self._decoding.decode():
+        for arrival, nal in self._turbo.decode():
             assert self.session is not None
             if self.session.playout.is_repeat(arrival.packet):
                 self._drop(Drop.REPEATED)

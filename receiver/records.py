@@ -19,6 +19,10 @@ class State(StrEnum):
     PROPAGATED = "propagated"
     SKIPPED = "skipped"
 
+    @property
+    def damaged(self) -> bool:
+        return self in (State.CONCEALED, State.PROPAGATED)
+
 
 def worst_state(states: Iterable[State]) -> State:
     return min(states, key=(State.CONCEALED, State.PROPAGATED, State.RECOVERED, State.INTACT).index)
@@ -34,7 +38,9 @@ class Released:
     label: PictureLabel | None
     """None if no packet of it came in time."""
     slices: tuple[tuple[int, bytes], ...]
+    """In order, each with its number of macroblocks."""
     recovered: int
+    """How many of them the code rebuilt. Their own packets may only have been overtaken, and come later."""
     released_s: float | None
     """Also None if the picture was due before the receiver knew of the session."""
     late: bool = False
@@ -43,6 +49,11 @@ class Released:
     @property
     def whole(self) -> bool:
         return self.label is not None and len(self.slices) == self.label.slices
+
+    @property
+    def intra(self) -> bool:
+        """It is known to predict from no other picture."""
+        return self.label is not None and self.label.key and self.position == 0
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,6 +80,13 @@ class PacketReceived:
     service: Service
     arrived_s: float | None
     late: bool
+
+
+@dataclass(frozen=True, slots=True)
+class CodedPacketReceived(PacketReceived):
+    code_rate: int
+    sound: bool
+    """Its CRC held after decoding. If not, it is lost."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -53,9 +53,8 @@ class _Block:
             try:
                 recovered = self._recover(shape)
             except MalformedError:
-                del self._repairs[
-                    shape
-                ]  # One of them is false, and the slices that did arrive are still good.
+                # One of them is false, and the slices that did arrive are still good.
+                del self._repairs[shape]
                 if packet.kind is Kind.REPAIR:
                     raise
                 continue

@@ -12,10 +12,10 @@ from common.wire.control import Announcement
 from common.wire.datagram import Datagram
 from common.wire.media import Form, MediaPacket
 from receiver.clock import SessionClock
-from receiver.decoding import Arrival, CodedPacketReceived
 from receiver.feedback import Feedback
 from receiver.playout import Batch, Playout
-from receiver.records import PacketReceived, ReceiverRecord
+from receiver.records import CodedPacketReceived, PacketReceived, ReceiverRecord
+from receiver.turbo_decoding import Arrival
 
 REPORT_INTERVAL_S = 0.2
 _LEAST_ACKS_INTERVAL_S = 0.005
@@ -44,6 +44,7 @@ class Session:
         self.known_instants = first.instants
         """So many are known to exist. Later ones are released when due, but the sender may have stopped."""
         self.packets = 0
+        """Source and repair packets that came sound, without repeats."""
         self.playout = Playout(self.description, clock, self.first_instant, now_s, log, redecode)
         self.playout.wait_s = self.deadline_s
         self._clock, self._log = clock, log
@@ -65,6 +66,7 @@ class Session:
         return self._feedback.best_effort
 
     def hear(self, announcement: Announcement, now_s: float) -> bool:
+        """False if it has been heard before."""
         if (announcement.epoch_s, announcement.description) != (self.latest.epoch_s, self.description):
             raise MalformedError("an announcement that contradicts the session's first")
         if announcement.number in self._heard:
@@ -114,7 +116,7 @@ class Session:
         if not self.description.acks:
             return None
         playout, epoch_s = self.playout, self._clock.epoch_s
-        horizon_s = min(self.description.capture_s(playout.horizon), limits.MAX_DEADLINE_S)
+        horizon_s = min(self.description.capture_s(playout.horizon_instants), limits.MAX_DEADLINE_S)
         arrivals = self._feedback.arrivals(epoch_s, now_s)
         return Acks(now_s - epoch_s, playout.wait_s, horizon_s, *arrivals, playout.needed, playout.sound)
 

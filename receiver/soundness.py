@@ -4,11 +4,11 @@ from common.wire.media import PictureLabel
 
 
 class Soundness:
-    def __init__(self, views: int, patience: int) -> None:
+    def __init__(self, tracks: int, patience: int) -> None:
         """`patience` is the most pictures that decoding again takes to catch up."""
         self.instant = -1
         """The latest that is whole, with all that it is predicted from."""
-        self._views, self._patience = views, patience
+        self._tracks, self._patience = tracks, patience
         self._contradictions = 0
         self._whole: dict[int, list[PictureLabel]] = {}
         self._following: dict[int, int] = {}
@@ -19,7 +19,7 @@ class Soundness:
         """A picture that has become whole."""
         labels = self._whole.setdefault(label.instant, [])
         labels.append(label)
-        if len(labels) < self._views:
+        if len(labels) < self._tracks:
             return
         del self._whole[label.instant]
         if label.key:

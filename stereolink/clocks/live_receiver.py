@@ -84,7 +84,9 @@ class LiveReceiver:
         await self._batches.put(None)
 
     async def _decode(self, session: Session) -> None:
-        player = Player(session.description, METHODS[self._conceal], redecode=session.playout.horizon > 0)
+        player = Player(
+            session.description, METHODS[self._conceal], redecode=session.playout.horizon_instants > 0
+        )
         lead = Lead(session.deadline_s)
         unconfirmed: deque[_Timed] = deque()
         with Worker("decode") as decoder:

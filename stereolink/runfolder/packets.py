@@ -7,8 +7,7 @@ from enum import Flag, auto
 from common.wire.coded import rate_text
 from common.wire.datagram import Kind, PacketId, Service
 from netem.passage import Passage
-from receiver.decoding import CodedPacketReceived
-from receiver.records import PacketReceived
+from receiver.records import CodedPacketReceived, PacketReceived
 from sender.records import PacketSent
 from stereolink.runfolder.rows import Fate, PacketRow, milliseconds, since
 

@@ -3,7 +3,6 @@
 import math
 import zlib
 from collections import OrderedDict
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -13,19 +12,11 @@ from common.wire import coded
 from common.wire.coded import CodeHeader
 from common.wire.datagram import PacketId
 from common.wire.media import Form, MediaPacket
-from receiver.records import PacketReceived
 
 _MAX_BATCH = 256
 _REMEMBERED_FAILURES = 4096
 _CERTAIN = 32
 """The soft value of a bit that met no radio on its way."""
-
-
-@dataclass(frozen=True, slots=True)
-class CodedPacketReceived(PacketReceived):
-    code_rate: int
-    sound: bool
-    """Its CRC held after decoding. If not, it is lost."""
 
 
 class Arrival(NamedTuple):
@@ -34,7 +25,7 @@ class Arrival(NamedTuple):
     arrived_s: float
 
 
-class Decoding:
+class TurboDecoding:
     def __init__(self) -> None:
         self._waiting: dict[tuple[PacketId, int], Arrival] = {}
         self._failed: OrderedDict[tuple[PacketId, int], None] = OrderedDict()
