@@ -44,14 +44,14 @@ class Member(NamedTuple):
 class Block:
     id: BlockId
     members: list[Member] = field(default_factory=list)
-    size: int = 0
-    """Its source symbols."""
+    slices: int = 0
+    """Of all its pictures. Each is one source symbol."""
 
     def add(
         self, picture: Picture, label: PictureLabel, payloads: list[Payload], times: StageTimes
     ) -> Member:
-        self.members.append(Member(picture, label, payloads, self.size, times))
-        self.size += len(payloads)
+        self.members.append(Member(picture, label, payloads, self.slices, times))
+        self.slices += len(payloads)
         return self.members[-1]
 
     def longest_symbol_bytes(self, block_instants: int) -> int:
@@ -74,7 +74,7 @@ class Block:
             remaining = min(remaining, budget.instants - 1 - number)
         return Picture(
             *(number, pictures[0].view, any(picture.key for picture in pictures), remaining),
-            *(sum(picture.size_bytes for picture in pictures), self.size),
+            *(sum(picture.size_bytes for picture in pictures), self.slices),
             *(sum(picture.distortion for picture in pictures), loss_rate),
         )
 

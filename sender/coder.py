@@ -71,7 +71,7 @@ class Coder:
         self._base = Reconstruction(self.streams[0]) if settings.coding == "scalable" else None
 
     def encode(self, instant: int, images: Images, order: Order | None = None) -> CodedInstant:
-        """Instants may be skipped. The first one coded in each GOP is its key."""
+        """Instants may be skipped. The first one coded in each GOP is its key, unless the order sets the rate."""
         gop, schedule = self._settings.gop, self._settings.schedule
         step = instant - self._previous
         key = step > min(instant % gop, MAX_STEP)

@@ -57,6 +57,11 @@ def fragmented_losses(symbols: int, fragments: int, most_repair: int, loss_rate:
     return tuple(max(0.0, block - arrive * others) for block, others in pairs)
 
 
+def loss_free_option(size_bytes: int) -> Option:
+    """The last of every menu."""
+    return Option(Service.LOSS_FREE, 0, 0, size_bytes, 0.0)
+
+
 def build_menu(
     size_bytes: int, slices: int, symbol_bytes: int, loss_rate: float, budget: Budget, fragments: int = 1
 ) -> list[Option]:
@@ -78,4 +83,4 @@ def build_menu(
         Option(Service.BEST_EFFORT, packets, packets * symbol_bytes, 0, residual)
         for packets, residual in enumerate(losses)
     ]
-    return [*menu, Option(Service.LOSS_FREE, 0, 0, size_bytes, 0.0)]
+    return [*menu, loss_free_option(size_bytes)]

@@ -119,11 +119,11 @@ class Sender(SendingEnd):
         whole = block.as_picture(instants, self._budget, self._loss_rate.value)
         longest_bytes = block.longest_symbol_bytes(instants)
         if self._dictate_repair is not None:
-            packets = self._dictate_repair(last.label.instant, whole.view, block.id.intra, block.size)
-            option = self._repair_code.with_repair(packets, block.size, longest_bytes)
+            packets = self._dictate_repair(last.label.instant, whole.view, block.id.intra, block.slices)
+            option = self._repair_code.with_repair(packets, block.slices, longest_bytes)
         else:
             fragments = (
-                round(block.size / len(block.members)) if CODECS[self.description.codec].fragmented else 1
+                round(block.slices / len(block.members)) if CODECS[self.description.codec].fragmented else 1
             )
             menu = self._repair_code.block_menu(whole, longest_bytes, fragments)
             option = self._decide(whole, menu)
@@ -139,7 +139,7 @@ class Sender(SendingEnd):
         self._log(BlockSent(whole.view, members, whole.loss_rate, option, *prices))
         if option.repair_packets:
             payloads = self._repair_code.repair(last.label, block.symbols(instants), option.repair_packets)
-            payloads = [each._replace(symbol=block.size) for each in payloads]
+            payloads = [each._replace(symbol=block.slices) for each in payloads]
             datagrams += self._emit(self._packetiser.packetise(last.label, payloads), sent_s)
         return datagrams
 

@@ -31,22 +31,24 @@ _RESERVE_BYTES, _RESERVE_INSTANTS = 1800, 0.35
 class Allowance:
     def __init__(self, interval_s: float, ceiling_bps: float | None, most_bps: float) -> None:
         self._interval_s = interval_s
-        self._ceiling = (most_bps if ceiling_bps is None else ceiling_bps) / 8
+        self._ceiling_bytes_per_s = (most_bps if ceiling_bps is None else ceiling_bps) / 8
         self.bytes_per_s = (
-            min(self._ceiling, _FIRST_BYTES_PER_S) if ceiling_bps is None else 2 * self._ceiling
+            min(self._ceiling_bytes_per_s, _FIRST_BYTES_PER_S)
+            if ceiling_bps is None
+            else 2 * self._ceiling_bytes_per_s
         )
         """As last allowed, leaving aside any queue."""
-        self._debt_bytes = _RESERVE_BYTES + _RESERVE_INSTANTS * self._ceiling * interval_s
+        self._debt_bytes = _RESERVE_BYTES + _RESERVE_INSTANTS * self._ceiling_bytes_per_s * interval_s
         self._instant = 0
         self._capacities: deque[float] = deque(maxlen=1 + max(1, round(_SWING_S / interval_s)))
-        self._swing, self._coarse = 0.0, _COARSE_SHARE * most_bps / 8
+        self._swing, self._coarse_bytes_per_s = 0.0, _COARSE_SHARE * most_bps / 8
 
     def spend(self, size_bytes: int) -> None:
         self._debt_bytes += size_bytes
 
     def next_bytes(self, instant: int, left_s: float, slack_s: float, outlook: Outlook) -> float | None:
         """`slack_s` is how long the instant's packets may take beyond the delay. None if it is better skipped."""
-        interval_s, ceiling = self._interval_s, self._ceiling
+        interval_s, ceiling = self._interval_s, self._ceiling_bytes_per_s
         earned_bytes = (instant - self._instant) * interval_s * ceiling
         self._debt_bytes, self._instant = max(self._debt_bytes - earned_bytes, -_SAVINGS_S * ceiling), instant
         affordable = ceiling - self._debt_bytes / max(interval_s, min(_REPAYMENT_S, 0.7 * left_s))
@@ -69,8 +71,8 @@ class Allowance:
 
     def _usable(self, bytes_per_s: float, slack_s: float) -> float:
         """What is sent before a fall is heard of must still get through, so a link that swings is used less."""
-        self._capacities.append(min(bytes_per_s, _AMPLE * self._ceiling))
+        self._capacities.append(min(bytes_per_s, _AMPLE * self._ceiling_bytes_per_s))
         swing = abs(math.log(self._capacities[-1] / self._capacities[0]))
         self._swing += (swing - self._swing) * min(1.0, self._interval_s / _SWING_MEMORY_S)
         steady = min(_UTILISATION, _SHARE_OF_SLACK * slack_s / self._interval_s) * bytes_per_s
-        return max(steady / (1 + (self._swing / _HALVING_SWING) ** 2), min(steady, self._coarse))
+        return max(steady / (1 + (self._swing / _HALVING_SWING) ** 2), min(steady, self._coarse_bytes_per_s))

@@ -58,9 +58,8 @@ class Repairing:
                 self.wakeup_s = last_s
                 return
             due.decided = True
-            if (
-                outlook.queue_s < max(0.0, last_s - now_s) + link.interval_s
-            ):  # Or it would only add to the queue.
+            # Behind a longer queue, repair would only add to it.
+            if outlook.queue_s < max(0.0, last_s - now_s) + link.interval_s:
                 self._choose(due, outlook, now_s)
 
     def _choose(self, due: OpenInstant, outlook: Outlook, now_s: float) -> None:
@@ -75,15 +74,15 @@ class Repairing:
         cost = due.loss_mse * instants / (1 - losses.goes_on) + _LATENESS * due.coding_mse
         # The coding error falls about as 1 / rate, so this is what a byte removes in the encoder.
         self._policy.repair_price = price = max(due.coding_mse, _LEAST_MSE) / outbox.instant_bytes
-        picture = Picture(
-            due.instant,
-            "",
-            due.labels[0].key,
-            math.ceil(instants) - 1,
-            0,
-            len(due.symbols),
-            cost,
-            losses.rate,
+        picture = Picture(  # The whole instant, of every view.
+            instant=due.instant,
+            view="",
+            key=due.labels[0].key,
+            remaining=math.ceil(instants) - 1,
+            size_bytes=0,
+            packets=len(due.symbols),
+            distortion=cost,
+            loss_rate=losses.rate,
         )
         option = self._policy.choose(picture, menu)
         self._log(RepairChosen(due.instant, option.residual_loss, price))

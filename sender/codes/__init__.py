@@ -1,1 +1,1 @@
-"""The codes that protect a picture: one file for each, and one line in `registry`."""
+"""The codes that protect a picture: each name of `--fec` is a line in `registry`, and `--window` is `sliding`."""

@@ -13,6 +13,7 @@ from common.wire.datagram import Service
 from common.wire.media import Form, PictureLabel
 from sender.codes.code import Code, Payload, plain_payloads
 from sender.codes.hull import hull_points
+from sender.menu import loss_free_option
 from sender.pictures import CodedPicture
 from sender.policies.policy import Option, Picture
 
@@ -99,7 +100,7 @@ class Rcpt(Code):
                 strict=True,
             )
         ]
-        return [*options, Option(Service.LOSS_FREE, 0, 0, picture.size_bytes, 0.0)]
+        return [*options, loss_free_option(picture.size_bytes)]
 
     def protect(self, label: PictureLabel, symbols: Sequence[bytes], option: Option) -> list[Payload]:
         payloads = plain_payloads(symbols)

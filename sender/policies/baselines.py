@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from itertools import takewhile
 
 from common.codings import view_of
+from sender.policies.balance import Balance
 from sender.policies.forecast import Forecast
-from sender.policies.ledger import Ledger
 from sender.policies.policy import Budget, Option, Picture, Policy
 
 _MEMORY_INSTANTS = 72
@@ -23,7 +23,7 @@ class _Baseline(Policy):
     def __init__(self, budget: Budget) -> None:
         super().__init__(budget)
         self._forecast = Forecast(budget, _MEMORY_INSTANTS)
-        self._ledger = Ledger(budget)
+        self._balance = Balance(budget)
         self._protected = len(budget.views)
         self._fraction_bytes = 0.0
 
@@ -38,7 +38,7 @@ class _Baseline(Policy):
             coming = self._forecast.weights(picture, self._horizon_instants) * self._forecast.size_bytes
             all_bytes = float(coming.sum())
             protected_bytes = float(coming[self._forecast.views < self._protected].sum())
-            allowed_bytes = max(0.0, self._ledger.loss_free_bytes(all_bytes))
+            allowed_bytes = max(0.0, self._balance.loss_free_bytes(all_bytes))
             if self.budget.loss_free == 1 or self._goes_loss_free(picture, allowed_bytes, protected_bytes):
                 option = menu[-1]
             elif self.budget.code_rate is not None and self._protected == len(self.budget.views):
@@ -47,13 +47,13 @@ class _Baseline(Policy):
                 # The other views still need the weakest rate, which costs about the same for each byte.
                 reserved_bytes = (all_bytes - protected_bytes) * menu[0].repair_bytes / picture.size_bytes
                 share = picture.size_bytes / max(protected_bytes - allowed_bytes, picture.size_bytes)
-                due_bytes = share * (self._ledger.repair_bytes(all_bytes) - reserved_bytes)
+                due_bytes = share * (self._balance.repair_bytes(all_bytes) - reserved_bytes)
                 option = min(menu[:-1], key=lambda each: abs(each.repair_bytes - due_bytes))
             elif len(menu) > 2:
                 best_effort_bytes = max(protected_bytes - allowed_bytes, picture.size_bytes)
-                ratio = (self._ledger.repair_bytes(all_bytes) - self._fraction_bytes) / best_effort_bytes
+                ratio = (self._balance.repair_bytes(all_bytes) - self._fraction_bytes) / best_effort_bytes
                 option = self._repair(menu, ratio * picture.size_bytes)
-        self._ledger.book(picture, option)
+        self._balance.book(picture, option)
         return option
 
     def _repair(self, menu: Sequence[Option], due_bytes: float) -> Option:
@@ -129,7 +129,7 @@ class Apriori(AprioriForecast):
         if picture.instant // self.budget.gop != self._gop:
             expected_bytes = self._gop_bytes * (picture.remaining + 1) / self.budget.gop
             self._gop, self._gop_bytes = picture.instant // self.budget.gop, 0
-            self._allowed_bytes = self._ledger.loss_free_bytes(expected_bytes)
+            self._allowed_bytes = self._balance.loss_free_bytes(expected_bytes)
         self._gop_bytes += picture.size_bytes
         if self._allowed_bytes is not None:
             allowed_bytes = self._allowed_bytes

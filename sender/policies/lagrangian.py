@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from sender.policies import prices
+from sender.policies.balance import Balance
 from sender.policies.forecast import Forecast
-from sender.policies.ledger import Ledger
 from sender.policies.policy import Budget, Option, Picture, Policy
 
 _MEMORY_INSTANTS, _HORIZON_INSTANTS = 240, 120
@@ -38,7 +38,7 @@ class Lagrangian(Policy):
     def __init__(self, budget: Budget) -> None:
         super().__init__(budget)
         self._forecast = Forecast(budget, _MEMORY_INSTANTS)
-        self._ledger = Ledger(budget)
+        self._balance = Balance(budget)
         options = _REMEMBERED_OPTIONS if budget.code_rate is None else _REMEMBERED_RATE_OPTIONS
         shape = len(self._forecast.size_bytes), options if budget.overhead else 1
         self._distortion = np.zeros(shape)
@@ -55,12 +55,12 @@ class Lagrangian(Policy):
         weights = self._forecast.weights(picture, _HORIZON_INSTANTS)
         coming_bytes = float(weights @ self._forecast.size_bytes)
         loss_free_price, repair_price = self._solve(
-            weights, self._ledger.loss_free_bytes(coming_bytes), self._ledger.repair_bytes(coming_bytes)
+            weights, self._balance.loss_free_bytes(coming_bytes), self._balance.repair_bytes(coming_bytes)
         )
         loss_free_price *= self._scale(picture) if budget.loss_free < 1 else 0
         repair_price *= self._scale(picture)
         option = cheapest(menu if budget.loss_free else menu[:-1], distortion, loss_free_price, repair_price)
-        self._ledger.book(picture, option)
+        self._balance.book(picture, option)
         self.loss_free_price = loss_free_price if budget.loss_free else None
         self.repair_price = repair_price if budget.overhead else None
         return option

@@ -3,7 +3,7 @@
 from sender.policies.policy import Budget, Option, Picture
 
 
-class Ledger:
+class Balance:
     def __init__(self, budget: Budget) -> None:
         self._budget = budget
         self._loss_free_bytes = 0.0
