@@ -19,6 +19,7 @@ class Budget:
     overhead: float
     """Mean repair bytes for each source byte; 0 without a code."""
     views: tuple[str, ...]
+    """Every `Picture.view`, in the order in which an instant's pictures come."""
     gop: int
     instants: int | None
     """The session's length, if it is known."""
@@ -39,12 +40,15 @@ class Picture:
 
     instant: int
     view: str
+    """With its layer or description, where the coding has those: `left`, `left-base`, `left-d1`."""
     key: bool
     """Its instant starts a GOP."""
     remaining: int
     """Instants after this one that its loss would reach."""
     size_bytes: int
+    """Of its slices, without headers."""
     packets: int
+    """Its source packets."""
     distortion: float
     """The luma MSE that its loss would add, averaged over views and summed over the GOP. See `needs`."""
     loss_rate: float
