@@ -13,6 +13,7 @@ from common.sources.checks import Size, size_text
 from common.sources.integrity import make_strict
 from common.sources.showing import showing_notes
 from common.sources.track import Damage, TrackInfo, UnreadableFrameError
+from common.sources.turning import turn_of, upright
 
 IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".webp", ".pgm", ".ppm", ".pnm")
 # By first bytes, because a suffix may lie.
@@ -37,18 +38,21 @@ class Folder:
             first = decode_image(self.files[0])
         except UnreadableFrameError as error:
             raise InputError(f"{error}; replace or remove it") from error
-        size = first.width, first.height
+        turn, stored = turn_of(first), (first.width, first.height)
+        size = turn.size(stored) if turn else stored
         notes += tuple(showing_notes(name, first))
         misfits = tuple(
             Damage(number, _misfit(file, found, size), spreads=False)
             for number, file in enumerate(self.files)
-            if (found := _size_in_header(file)) and found != size
+            if (found := _size_in_header(file))
+            and found != stored
+            and not (found == stored[::-1] and _fits_upright(file, size))
         )
-        self.info = TrackInfo(name, size, len(self.files), None, damage=misfits, notes=notes)
+        self.info = TrackInfo(name, size, len(self.files), None, damage=misfits, notes=notes, turn=turn)
 
     def read(self, start: int) -> Generator[av.VideoFrame, None, None]:
         for file in self.files[start:]:
-            frame = decode_image(file)
+            frame = upright(decode_image(file))
             if (size := (frame.width, frame.height)) != self.info.size:
                 raise UnreadableFrameError(_misfit(file, size, self.info.size))
             yield frame
@@ -127,6 +131,7 @@ def _decoder(file: Path, data: bytes) -> av.VideoCodecContext:
 
 
 def decode_image(file: Path) -> av.VideoFrame:
+    """As it is stored."""
     try:
         data = file.read_bytes()
         decoder = _decoder(file, data)
@@ -137,6 +142,14 @@ def decode_image(file: Path) -> av.VideoFrame:
     if not frames or frames[0].is_corrupt:
         raise UnreadableFrameError(f"{str(file)!r} is damaged")
     return frames[0]
+
+
+def _fits_upright(file: Path, size: Size) -> bool:
+    try:
+        frame = upright(decode_image(file))
+    except UnreadableFrameError:
+        return False
+    return (frame.width, frame.height) == size
 
 
 def _size_in_header(file: Path) -> Size | None:

@@ -5,6 +5,7 @@ from enum import Enum, auto
 
 from common.errors import InputError, suggest
 from common.sources.checks import Size
+from common.sources.turning import Turn
 
 
 class Packing(Enum):
@@ -70,6 +71,25 @@ LAYOUTS = {
     for stem, packing in _PACKINGS.items()
     for first in "lr"
 }
+
+_TRANSPOSED = {"sbs": "ab", "ab": "sbs", "ir": "ic", "ic": "ir"}
+
+
+def turned_layout(name: str, turn: Turn, stored: Size) -> str:
+    """Where the views of a stored frame lie once it is turned. `name` is one that metadata can give."""
+    stem, left_first = name[:-1], LAYOUTS[name].left_first
+    if stem not in _TRANSPOSED:
+        return name
+    stem = _TRANSPOSED[stem] if turn.transposes else stem
+    width, height = turn.size(stored)
+    swaps = {
+        "sbs": turn.reverses_x,
+        "ab": turn.reverses_y,
+        # An odd number of lines begins and ends with the same view.
+        "ic": turn.reverses_x and width % 2 == 0,
+        "ir": turn.reverses_y and height % 2 == 0,
+    }[stem]
+    return stem + ("l" if left_first != swaps else "r")
 
 
 def find_layout(name: str) -> Layout:

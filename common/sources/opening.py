@@ -147,9 +147,10 @@ def _existing(text: str) -> Path:
 def _pair(tracks: Sequence[Track], notes: list[str]) -> list[Feed]:
     left, right = tracks
     if left.info.size != right.info.size:
+        once_turned = ", once turned upright" if left.info.turn or right.info.turn else ""
         raise InputError(
             f"{left.info.name} is {size_text(left.info.size)} but {right.info.name} is "
-            f"{size_text(right.info.size)}; give two views of one size"
+            f"{size_text(right.info.size)}{once_turned}; give two views of one size"
         )
     if isinstance(left, Folder) and isinstance(right, Folder):
         notes.extend(check_numbers(left.files, right.files))

@@ -12,6 +12,7 @@ from common.sources.source import Images, SourceInfo
 from common.video.image import GREY_LEVEL, Image, Plane
 
 _BLACK_LEVEL = 16
+_SAME_SHAPE = 0.01
 
 
 class Rectifier:
@@ -27,6 +28,12 @@ class Rectifier:
         stored = stored or size
         calibration = read_calibration(path, stored)
         made = calibration.size
+        same_shape = isclose(made[0] / made[1], stored[0] / stored[1], rel_tol=_SAME_SHAPE)
+        if not same_shape and isclose(made[1] / made[0], stored[0] / stored[1], rel_tol=_SAME_SHAPE):
+            raise InputError(
+                f"--calibration: {path!r} was made at {size_text(made)}, a quarter turn from views of "
+                f"{size_text(stored)}; calibrate on upright images, as a player shows them"
+            )
         self._warps = {
             view: (_Warp(eye, made, size), _Warp(eye, made, (size[0] // 2, size[1] // 2)))
             for view, eye in (("left", calibration.left), ("right", calibration.right))
@@ -35,9 +42,7 @@ class Rectifier:
             f"{path!r} states no size, so it is taken to be for views of {size_text(stored)}; "
             "if it is not, add image_width and image_height.": not calibration.states_size,
             f"{path!r} was made at {size_text(made)}, and is stretched to views of {size_text(stored)}. "
-            "That is wrong if the camera crops to get that shape.": not isclose(
-                made[0] / made[1], stored[0] / stored[1], rel_tol=0.01
-            ),
+            "That is wrong if the camera crops to get that shape.": not same_shape,
         }
         self.notes = tuple(note for note, applies in notes.items() if applies)
 

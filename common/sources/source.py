@@ -19,7 +19,7 @@ class DepthOptions:
     units_per_m: float = 1000.0
     range_mm: tuple[float, float] | None = None
     focal_px: float | None = None
-    """At the size at which the colour is stored."""
+    """At the size of the colour before it is scaled."""
     baseline_mm: float | None = None
     synthesize: bool = False
     format: DepthFormat | None = None

@@ -1,4 +1,4 @@
-"""What a video file and an image folder have in common: numbered frames of one size."""
+"""What a video file and an image folder have in common: numbered, upright frames of one size."""
 
 from collections.abc import Generator
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ from typing import Protocol
 import av
 
 from common.sources.checks import Size
+from common.sources.turning import Turn
 
 
 class UnreadableFrameError(Exception):
@@ -32,12 +33,14 @@ class TrackInfo:
     frames: int
     fps: Fraction | None
     layout: str | None = None
-    """The layout that the track's metadata claims."""
+    """The layout that the track's metadata claims, as it lies in an upright frame."""
     damage: tuple[Damage, ...] = ()
     """What was found on opening. It is an error only if the instants asked for reach it."""
     notes: tuple[str, ...] = ()
     layered: bool = False
     """Its frames are two views in turn for certain, whatever the options say."""
+    turn: Turn | None = None
+    """What was done to stand its first frame upright."""
 
 
 class Track(Protocol):

@@ -16,11 +16,13 @@ from av.stream import Disposition
 from common.errors import InputError
 from common.sources.checks import size_text
 from common.sources.integrity import has_sound_ffv1_checksums, make_strict
+from common.sources.layouts import turned_layout
 from common.sources.mvc import has_mvc
 from common.sources.showing import showing_notes
 from common.sources.stereo_tag import read_tag, view_id
 from common.sources.survey import Survey, lacks_index, survey
 from common.sources.track import TrackInfo, UnreadableFrameError
+from common.sources.turning import turn_of, turned
 
 # A playlist may not reach the network, and a % in a name is not a pattern.
 _LOCAL_ONLY = {"protocol_whitelist": "file", "pattern_type": "none"}
@@ -44,6 +46,7 @@ class VideoFile:
                 rates = _declared_rates(container, stream)
                 tick_s = float(stream.time_base or 0)
                 videos = len(_videos(container))
+                showing = showing_notes(name, first, stream)
             with self._open() as (container, stream):
                 self._survey = survey(path, container, stream, first.pts)
             is_mvc = False
@@ -59,6 +62,10 @@ class VideoFile:
             ) from error
 
         fps, uneven_frame = _choose_rate(rates, self._survey, tick_s)
+        self._stored_size = size = first.width, first.height
+        layout = None if is_mvc and tag.layout in ("al", "ar") else tag.layout
+        if turn := turn_of(first):
+            layout, size = layout and turned_layout(layout, turn, size), turn.size(size)
         notes = {
             f"{name} is unevenly timed from frame {uneven_frame}, but is played evenly.": (
                 uneven_frame is not None
@@ -69,20 +76,23 @@ class VideoFile:
             f"{name} is H.264 MVC, of which only the base view can be decoded.": is_mvc,
             f"{name} {tag.remark}.": tag.remark is not None and not is_mvc,
             f"{name} holds {videos} video tracks, and only the first is read.": videos > 1 and not is_mvc,
+            f"Each view of {name} keeps the eye that its metadata names, though turning it also turns the "
+            "disparity.": bool(turn and layout),
         }
         layers = len(self._layers)
         self.info = TrackInfo(
             name,
-            (first.width, first.height),
+            size,
             self._survey.frames * layers - tag.unpaired,
             fps and fps * layers,
-            None if is_mvc and tag.layout in ("al", "ar") else tag.layout,
+            layout,
             tuple(
                 replace(damage, frame=max(0, damage.frame * layers - tag.unpaired))
                 for damage in self._survey.damage
             ),
-            (*(note for note, applies in notes.items() if applies), *showing_notes(name, first)),
+            (*(note for note, applies in notes.items() if applies), *showing),
             tag.layered,
+            turn,
         )
 
     def read(self, start: int) -> Generator[av.VideoFrame, None, None]:
@@ -92,7 +102,7 @@ class VideoFile:
                 for number, frame in enumerate(self._decode(container, stream)):
                     self._check(number, frame)
                     if number >= start + self._tag.unpaired:
-                        yield frame
+                        yield turned(frame, self.info.turn)
         except av.FFmpegError as error:
             raise UnreadableFrameError(f"{self._name} is damaged ({error.strerror})") from error
 
@@ -124,10 +134,13 @@ class VideoFile:
             raise UnreadableFrameError(f"{self._name} is damaged")
         if stamps is not None and packet < len(stamps) and (frame.pts or 0) > stamps[packet]:
             raise UnreadableFrameError(f"{self._name} is damaged (a frame is missing)")
-        if (size := (frame.width, frame.height)) != self.info.size:
+        if (size := (frame.width, frame.height)) != self._stored_size:
             raise UnreadableFrameError(
-                f"{self._name} changes size from {size_text(self.info.size)} to {size_text(size)}"
+                f"{self._name} changes size from {size_text(self._stored_size)} to {size_text(size)}"
             )
+        # A bitstream may state its turn in key pictures alone, so a frame without one keeps the first's.
+        if turn_of(frame) not in (None, self.info.turn):
+            raise UnreadableFrameError(f"{self._name} changes its rotation")
 
     @contextmanager
     def _open(self) -> Iterator[tuple[InputContainer, av.VideoStream]]:

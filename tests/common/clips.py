@@ -37,5 +37,12 @@ def same(ours, theirs):
     return np.array_equal(ours, theirs)
 
 
+def assert_close(ours, theirs):
+    """Two versions of FFmpeg's scaler round differently."""
+    error = ours.astype(int) - theirs
+    assert np.abs(error).max() <= 2
+    assert abs(error.mean()) < 0.2
+
+
 def noted(source, words):
     return any(words in note for note in source.info.notes)

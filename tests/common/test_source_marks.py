@@ -102,26 +102,13 @@ def test_a_single_view_that_looks_packed_gets_a_hint(tmp_path, axis, hint):
     assert noted(source, hint)
 
 
-def test_rotation_is_noted_and_the_stored_pixels_are_kept(tmp_path):
-    upright = clip(tmp_path / "a.mp4", "-c:v libx264")
-    content, one, zero = upright.read_bytes(), (1 << 16).to_bytes(4), bytes(4)
-    minus = (-1 << 16).to_bytes(4, signed=True)
-    at = content.index(b"tkhd") + 44
-    for words, (a, b, c, d) in {
-        "rotated by 90 degrees clockwise": (zero, one, minus, zero),
-        "mirrored": (one, zero, zero, minus),
-    }.items():
-        (tmp_path / "b.mp4").write_bytes(content[:at] + a + b + zero + c + d + content[at + 20 :])
-        source = opened(tmp_path / "b.mp4")
-        assert noted(source, words)
-        assert same(samples(source.read()), decoded(upright))
-
-
 @pytest.mark.parametrize(
     ("name", "options", "words"),
     [
         ("a.ts", "-c:v libx264 -flags +ildct+ilme", "is interlaced"),
-        ("a.y4m", "-vf setfield=tff", "is interlaced"),
+        ("a.y4m", "-vf setfield=tff", "deinterlace it first"),
+        ("a.mkv", "-c:v ffvhuff -vf setfield=tff -field_order tt", "is interlaced"),
+        ("a.mkv", "-c:v libx265 -x265-params log-level=none:interlace=tff", "each field is read as a frame"),
         ("a.mkv", "-c:v libx264 -color_trc smpte2084", "is HDR (PQ)"),
         ("a.mkv", "-map 0 -map 0 -c:v ffv1", "2 video tracks"),
     ],
@@ -142,3 +129,12 @@ def test_audio_is_passed_over_though_it_comes_first_and_lasts_longer(tmp_path, n
     source = opened(tmp_path / name, video)
     assert source.info.notes == ()
     assert same(samples(source.read()), decoded(video))
+
+
+@pytest.mark.parametrize("eye", "lr")
+def test_fields_that_are_the_views_keep_their_own_chroma(tmp_path, eye):
+    fields = "format=yuv420p,tinterlace=merge,setfield=tff"
+    source = opened(path := clip(tmp_path / "a.mkv", filters=fields), layout=f"ir{eye}")
+    first, second = ("left", "right") if eye == "l" else ("right", "left")
+    assert same(samples(source.read(), first), decoded(path, "field=top"))
+    assert same(samples(source.read(), second), decoded(path, "field=bottom"))

@@ -6,7 +6,7 @@ import pytest
 
 from common.sources.convert import Converter
 from common.sources.layouts import LAYOUTS, Window
-from tests.common.clips import clip, decoded, noted, opened, same, samples
+from tests.common.clips import assert_close, clip, decoded, noted, opened, same, samples
 from tests.needs import data
 
 VIEWS = ("left", "right")
@@ -15,13 +15,6 @@ VIEWS = ("left", "right")
 @pytest.fixture(scope="module")
 def packed(tmp_path_factory):
     return clip(tmp_path_factory.mktemp("packed") / "a.mkv")
-
-
-def assert_close(ours, theirs):
-    """Two versions of FFmpeg's scaler round differently."""
-    error = ours.astype(int) - theirs
-    assert np.abs(error).max() <= 2
-    assert abs(error.mean()) < 0.2
 
 
 def unpacked(path, layout, view, then="null"):
@@ -157,7 +150,7 @@ def test_other_stereo_marks_give_one_view_and_say_so(tmp_path, mode):
         ("files/test_stereo_left_right.webm", 2, (128, 144), 26),
         ("files/bear-vp9-odd-dimensions.webm", 1, (160, 120), 30),
         ("files/sample_with_chapters.mkv", 1, (320, 240), 150),
-        ("files/dolbyVision-hdr.MOV", 1, (1280, 720), 4),
+        ("files/dolbyVision-hdr.MOV", 1, (720, 1280), 4),
         ("files/stereo_spatial.mp4", 2, (160, 120), 10),
         ("files/MVCDS-4.264", 1, (640, 480), 9),
         ("stereo/kitti", 2, (1226, 370), 36),

@@ -18,6 +18,7 @@ from common.sources.depth.pairing import Pairing
 from common.sources.source import Images, Source, SourceInfo
 from common.sources.stored import StoredSource, unreadable
 from common.sources.track import UnreadableFrameError
+from common.sources.turning import Turn
 
 _SAMPLED_MAPS = 12
 _SAMPLED_VIDEO_INSTANTS = 300
@@ -93,7 +94,15 @@ class FileReader:
         self._stored = color.feeds[0].windows["left"].size
         (first,) = self._values(color.span[:1])
         self._shape = first.shape
-        self.notes = [*self._size_notes((first.shape[1], first.shape[0])), *self._value_notes(first)]
+        size, color_turn = (first.shape[1], first.shape[0]), color.feeds[0].track.info.turn
+        # Maps with the shape in which the colour is stored lie on their side as it does.
+        on_side = not _same_shape(size, self._stored) and _same_shape(size[::-1], self._stored)
+        self._turn = color_turn if color_turn and color_turn.transposes and on_side else None
+        self.notes = [
+            *self._turn_notes(color_turn),
+            *self._size_notes(self._turn.size(size) if self._turn else size),
+            *self._value_notes(first),
+        ]
 
     def read(self) -> Generator[Capture, None, None]:
         span, skews_s = self._color.span, self._pairing.skews_s
@@ -125,7 +134,8 @@ class FileReader:
             for instant, stored in zip(instants, maps, strict=True):
                 if stored.shape != self._shape:
                     raise unreadable(f"the depth in {self._maps.name} changes size", instant)
-                yield self._fitted(values.millimetres(stored, self._units_per_m))
+                upright = self._turn.array(stored) if self._turn else stored
+                yield self._fitted(values.millimetres(upright, self._units_per_m))
 
     def _fitted(self, depths_mm: Millimetres) -> Millimetres:
         """The nearest sample, since a mean of two surfaces lies on neither."""
@@ -136,11 +146,23 @@ class FileReader:
             return depths_mm
         return cast(Millimetres, cv2.resize(depths_mm, self._size, interpolation=cv2.INTER_NEAREST_EXACT))
 
+    def _turn_notes(self, color_turn: Turn | None) -> list[str]:
+        if color_turn is None:
+            return []
+        if self._turn:
+            return [
+                f"The depth in {self._maps.name} has the colour's stored shape, so it too is {self._turn}."
+            ]
+        return [
+            f"The depth in {self._maps.name} is taken to fit the upright colour; if it fits the stored one, "
+            "turn it first."
+        ]
+
     def _size_notes(self, size: Size) -> list[str]:
         if size == self._stored:
             return []
         sizes = f"{self._maps.name} is {size_text(size)} and the colour is {size_text(self._stored)}"
-        if abs(size[0] * self._stored[1] / (size[1] * self._stored[0]) - 1) > _SAME_SHAPE:
+        if not _same_shape(size, self._stored):
             raise InputError(
                 f"the depth in {sizes}, another shape; give depth that is registered to the colour"
             )
@@ -158,3 +180,7 @@ class FileReader:
             yield f"Values in {self._maps.name} that are {', or '.join(found)} are read as holes."
         if first.dtype == np.uint8:
             yield f"{self._maps.name} has 8 bits, which are read as depth, not as disparity or inverse depth."
+
+
+def _same_shape(one: Size, other: Size) -> bool:
+    return abs(one[0] * other[1] / (one[1] * other[0]) - 1) <= _SAME_SHAPE

@@ -36,12 +36,14 @@ class CapturedSource(LiveSource):
     def _start(self, options: SourceOptions, given: Sequence[Input], notes: list[str]) -> None:
         modes = [reader.mode() for reader in self._readers]
         name = " with ".join(each.name for each in given)
-        if modes[0].size != modes[-1].size:
+        notes.extend(note for mode in modes for note in mode.notes)
+        size, other_size = modes[0].upright_size, modes[-1].upright_size
+        if size != other_size:
             raise InputError(
-                f"{given[0].name} is {size_text(modes[0].size)} but {given[1].name} is "
-                f"{size_text(modes[1].size)}; set both to one size, as with --input-size"
+                f"{given[0].name} is {size_text(size)} but {given[1].name} is "
+                f"{size_text(other_size)}; set both to one size, as with --input-size"
             )
-        stored = even(windows_of(options.layout, modes[0].size)["left"].size)
+        stored = even(windows_of(options.layout, size)["left"].size)
         if options.size is None:
             check_size(stored, f"a view of {name}", "scale it with --size")
         if len(views := views_of(options)) == 1:

@@ -11,6 +11,7 @@ from common.addresses import HIDDEN, is_device, public_name, scheme_of
 from common.errors import InputError
 from common.sources.checks import Size, rate_text, size_text
 from common.sources.source import SourceOptions
+from common.sources.turning import Turn
 
 OPEN_S = 10.0
 """Until the first picture. A stream that is joined midway has none before its next key picture."""
@@ -46,6 +47,12 @@ class Mode:
     fps: Fraction | None
     formats: tuple[str, ...]
     """The codec and the pixel format."""
+    turn: Turn | None
+    notes: tuple[str, ...]
+
+    @property
+    def upright_size(self) -> Size:
+        return self.turn.size(self.size) if self.turn else self.size
 
 
 class Input:

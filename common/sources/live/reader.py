@@ -16,6 +16,8 @@ from common.sources.live import inputs
 from common.sources.live.inbox import Inbox
 from common.sources.live.inputs import Input, Mode
 from common.sources.live.timing import Timeline
+from common.sources.showing import showing_notes
+from common.sources.turning import turn_of, turned
 
 _STALE_S = 0.1
 """A frame that is so much later than usual has newer ones behind it."""
@@ -78,11 +80,13 @@ class Reader:
         name = self._input.name
         for stream in [each for each in container.streams.video if each.codec_context is not None][:1]:
             stream.codec_context.thread_type = "SLICE"  # Each frame thread would add a frame of delay.
+            turn = None
             for frame, captured_s in self._frames(container, stream):
                 if not self._mode.done():
-                    self._mode.set_result(_mode(stream, frame, _is_stamped(container)))
+                    turn = turn_of(frame)
+                    self._mode.set_result(_mode(name, stream, frame, _is_stamped(container)))
                 if self.inbox is not None:
-                    self.inbox.put(self._camera, frame, captured_s)
+                    self.inbox.put(self._camera, turned(frame, turn), captured_s)
                 self.behind_s = max(self.behind_s, self.timeline.behind_s)
                 if self.behind_s > _MAX_BEHIND_S:
                     return f"{name} fell {_MAX_BEHIND_S:g} s behind: it is sent or decoded too slowly", True
@@ -118,10 +122,12 @@ def _is_stamped(container: InputContainer) -> bool:
     return Flags.no_timestamps not in Flags(container.format.flags)
 
 
-def _mode(stream: av.VideoStream, frame: av.VideoFrame, stamped: bool) -> Mode:
+def _mode(name: str, stream: av.VideoStream, frame: av.VideoFrame, stamped: bool) -> Mode:
     # After so short a look at a stream, a guess may be the rate of its clock.
     rates = stream.codec_context.framerate, *((stream.average_rate, stream.guessed_rate) if stamped else ())
     fps = next(
         (Fraction(rate.numerator, rate.denominator) for rate in rates if rate and 0 < rate <= MAX_FPS), None
     )
-    return Mode((frame.width, frame.height), fps, (stream.codec_context.name, frame.format.name))
+    formats = stream.codec_context.name, frame.format.name
+    notes = tuple(showing_notes(name, frame, stream))
+    return Mode((frame.width, frame.height), fps, formats, turn_of(frame), notes)
