@@ -3,14 +3,11 @@
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from fractions import Fraction
 from itertools import islice
 from pathlib import Path
 
 import av
-import numpy as np
 from av.container import InputContainer
-from av.format import Flags
 from av.stream import Disposition
 
 from common.errors import InputError
@@ -18,9 +15,10 @@ from common.sources.checks import size_text
 from common.sources.integrity import has_sound_ffv1_checksums, make_strict
 from common.sources.layouts import turned_layout
 from common.sources.mvc import has_mvc
+from common.sources.rate import choose_rate, stated_rates
 from common.sources.showing import showing_notes
 from common.sources.stereo_tag import read_tag, view_id
-from common.sources.survey import Survey, lacks_index, survey
+from common.sources.survey import lacks_index, survey
 from common.sources.track import TrackInfo, UnreadableFrameError
 from common.sources.turning import turn_of, turned
 
@@ -43,7 +41,7 @@ class VideoFile:
                 first = opening[0]
                 self._tag = tag = read_tag(stream, opening)
                 self._layers = [view_id(frame) for frame in opening] if tag.layered else [None]
-                rates = _declared_rates(container, stream)
+                rates = stated_rates(container, stream)
                 tick_s = float(stream.time_base or 0)
                 videos = len(_videos(container))
                 showing = showing_notes(name, first, stream)
@@ -61,15 +59,13 @@ class VideoFile:
                 f"cannot read {name} as a video ({error.strerror}); give a whole, readable video file"
             ) from error
 
-        fps, uneven_frame = _choose_rate(rates, self._survey, tick_s)
+        fps, timing = choose_rate(rates, self._survey.pace, tick_s)
         self._stored_size = size = first.width, first.height
         layout = None if is_mvc and tag.layout in ("al", "ar") else tag.layout
         if turn := turn_of(first):
             layout, size = layout and turned_layout(layout, turn, size), turn.size(size)
         notes = {
-            f"{name} is unevenly timed from frame {uneven_frame}, but is played evenly.": (
-                uneven_frame is not None
-            ),
+            f"{name} {timing}.": timing is not None,
             f"The first {self._survey.skipped} frames of {name} cannot be decoded, and are not counted.": (
                 self._survey.skipped > 0
             ),
@@ -173,22 +169,3 @@ def _opening_frames(container: InputContainer, stream: av.VideoStream) -> list[a
     if first is None:
         return []
     return [first] if view_id(first) is None else [first, *islice(frames, 1)]
-
-
-def _declared_rates(container: InputContainer, stream: av.VideoStream) -> list[Fraction]:
-    """The rates that the file states, the likeliest first."""
-    # For a bare bitstream, all but the codec's own rate are FFmpeg's default.
-    is_bare = Flags.no_timestamps in Flags(container.format.flags)
-    rates = [stream.codec_context.framerate] if is_bare else [stream.guessed_rate, stream.average_rate]
-    return [Fraction(rate.numerator, rate.denominator) for rate in rates if rate]
-
-
-def _choose_rate(rates: list[Fraction], found: Survey, tick_s: float) -> tuple[Fraction | None, int | None]:
-    """The rate that the timestamps bear out; failing that the mean rate, and the first frame out of step."""
-    if found.pace is None or not rates:
-        return next(iter(rates), None), None
-    for rate in rates:
-        out_of_step = np.flatnonzero(np.abs(np.diff(found.pace) * tick_s * float(rate) - 1) > 0.4)
-        if not len(out_of_step):
-            return rate, None
-    return rates[-1], int(out_of_step[0]) + 1
