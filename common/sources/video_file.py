@@ -3,7 +3,7 @@
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from itertools import islice
+from itertools import dropwhile, islice
 from pathlib import Path
 
 import av
@@ -25,6 +25,7 @@ from common.sources.turning import turn_of, turned
 # A playlist may not reach the network, and a % in a name is not a pattern.
 _LOCAL_ONLY = {"protocol_whitelist": "file", "pattern_type": "none"}
 _TEXT_ART = {"ansi", "bintext", "idf", "xbin"}  # FFmpeg would play a text file as a video
+_FIELD_SAMPLE_PACKETS = 48
 
 
 class VideoFile:
@@ -47,6 +48,8 @@ class VideoFile:
                 showing = showing_notes(name, first, stream)
             with self._open() as (container, stream):
                 self._survey = survey(path, container, stream, first.pts)
+            if first.interlaced_frame:
+                self._refuse_field_packets()
             is_mvc = False
             with suppress(av.InvalidDataError), self._open() as (container, _):  # The survey has the damage.
                 is_mvc = has_mvc(container)
@@ -110,6 +113,19 @@ class VideoFile:
             except av.InvalidDataError:
                 return True
         return False
+
+    def _refuse_field_packets(self) -> None:
+        """Frames are counted by their packets, and H.264 may give each field one of its own."""
+        with suppress(av.InvalidDataError), self._open() as (container, stream):  # The survey has the damage.
+            if stream.codec_context.name != "h264":
+                return
+            counts = (len(packet.decode()) for packet in container.demux(stream) if packet.size)
+            flowing = list(islice(dropwhile(lambda count: not count, counts), _FIELD_SAMPLE_PACKETS))
+            if flowing.count(0) > max(2, len(flowing) // 4):
+                raise InputError(
+                    f"{self._name} is interlaced and stores each field apart, so its frames cannot be counted; "
+                    "deinterlace it first, as with ffmpeg -vf bwdif"
+                )
 
     def _decode(self, container: InputContainer, stream: av.VideoStream) -> Iterator[av.VideoFrame]:
         has_checksums = False  # they are optional, and a packet that passes shows that they are there

@@ -138,3 +138,23 @@ def test_fields_that_are_the_views_keep_their_own_chroma(tmp_path, eye):
     first, second = ("left", "right") if eye == "l" else ("right", "left")
     assert same(samples(source.read(), first), decoded(path, "field=top"))
     assert same(samples(source.read(), second), decoded(path, "field=bottom"))
+
+
+def packed_bits(bits):
+    return int(bits + "0" * (-len(bits) % 8), 2).to_bytes(-(-len(bits) // 8))
+
+
+def test_h264_in_field_pictures_is_not_counted_twice(tmp_path):
+    """x264 writes no field pictures. Each of these is one I_PCM macroblock (H.264 sections 7.3.2 to 7.3.5)."""
+    units = [
+        b"\x67\x4d\x00\x1e" + packed_bits("11011010011001001"),
+        b"\x68" + packed_bits("11001110001110001"),
+    ]
+    for field in range(20):
+        marking = "0" if field else "100"
+        header = packed_bits(f"100010001{field // 2:04b}1{field % 2}{marking}1000011010")
+        units.append((b"\x61" if field else b"\x65") + header + b"\x80" * 385)
+    (path := tmp_path / "a.h264").write_bytes(b"".join(START + unit for unit in units))
+    assert len(decoded(path)) == 10 * 16 * 32 * 3 // 2
+    with pytest.raises(InputError, match=r"stores each field apart.*; deinterlace"):
+        opened(path)
