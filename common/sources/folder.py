@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -28,6 +28,7 @@ _DECODERS = {
 }
 _HEADER_BYTES = 4096
 _DIGITS = re.compile(r"([0-9]+)")
+_TIME = re.compile(r"[^0-9]*([0-9]+\.[0-9]+)[^0-9]*")
 
 
 class Folder:
@@ -60,7 +61,7 @@ class Folder:
 
 def check_numbers(one: list[Path], other: list[Path]) -> tuple[str, ...]:
     """Images pair by position, so one that is missing would put every later pair out of step."""
-    mine, theirs = ([_last_number(file) for file in files] for files in (one, other))
+    mine, theirs = _counters(one), _counters(other)
     for index, (a, b) in enumerate(zip(mine, theirs, strict=False)):
         if a == b:
             continue
@@ -94,7 +95,7 @@ def list_images(path: Path, suffixes: tuple[str, ...] = IMAGE_SUFFIXES) -> tuple
             f"{name} holds no images; give a folder of {', '.join(suffixes)} files, "
             "one that holds left/ and right/, or a video file"
         )
-    files = sorted([file for file in images if _DIGITS.search(file.stem)] or images, key=_natural_key)
+    files = _in_order([file for file in images if _DIGITS.search(file.stem)] or images)
     stem, count = Counter(file.stem for file in files).most_common(1)[0]
     if count > 1:
         raise InputError(f"{name} holds {count} images named {stem!r}; keep one of each")
@@ -107,13 +108,31 @@ def list_images(path: Path, suffixes: tuple[str, ...] = IMAGE_SUFFIXES) -> tuple
     return files, tuple(notes)
 
 
+def times_in_names(files: Sequence[Path]) -> list[float] | None:
+    """In seconds, if all are named like 1305031235.199847.png."""
+    times_s = [float(match[1]) for file in files if (match := _TIME.fullmatch(file.stem))]
+    return times_s if files and len(times_s) == len(files) else None
+
+
+def _in_order(files: list[Path]) -> list[Path]:
+    """As times, 7.25 comes before 7.5. Where all share the 7, what follows the point may be a count."""
+    files = sorted(files, key=_natural_key)
+    times_s = times_in_names(files)
+    if times_s is None or int(min(times_s)) == int(max(times_s)) or len(set(times_s)) < len(files):
+        return files
+    return [file for _, file in sorted(zip(times_s, files, strict=True))]
+
+
 def _natural_key(file: Path) -> list[str | int]:
     return [int(part) if index % 2 else part for index, part in enumerate(_DIGITS.split(file.stem.lower()))]
 
 
-def _last_number(file: Path) -> int | str:
-    numbers = _DIGITS.findall(file.stem)
-    return int(numbers[-1]) if numbers else file.stem
+def _counters(files: list[Path]) -> list[int | str]:
+    """Each name's last number, not counting those that end every name alike, as in 007_cam2.png."""
+    numbers = [[int(digits) for digits in _DIGITS.findall(file.stem)] for file in files]
+    while all(len(each) > 1 and each[-1] == numbers[0][-1] for each in numbers) and len(files) > 1:
+        numbers = [each[:-1] for each in numbers]
+    return [each[-1] if each else file.stem for each, file in zip(numbers, files, strict=True)]
 
 
 def _misfit(file: Path, size: Size, expected: Size) -> str:

@@ -99,3 +99,18 @@ def test_names_may_have_spaces_and_any_script(tmp_path):
     (folder := tmp_path / "мои кадры 立体").mkdir()
     save(folder, {"кадр 10.PNG": 20, "кадр 9.PNG": 10})
     assert levels(opened(folder)) == [10, 20]
+
+
+def test_a_missing_image_shows_though_another_number_ends_each_name(tmp_path):
+    save(tmp_path / "left", {f"{number}_1080p.png": 0 for number in (0, 1, 2)})
+    save(tmp_path / "right", {f"{number}_1080p.png": 0 for number in (0, 2, 3)})
+    with pytest.raises(InputError, match=r"1_1080p.png.*2_1080p.png"):
+        opened(tmp_path)
+
+
+@pytest.mark.parametrize(
+    "names", [["7.05", "7.125", "7.25", "7.5", "8.0"], ["take1.8", "take1.9", "take1.10", "take1.11"]]
+)
+def test_a_point_in_a_name_may_begin_decimals_or_a_count(tmp_path, names):
+    save(tmp_path, {f"{name}.png": 10 * index for index, name in enumerate(names)})
+    assert levels(opened(tmp_path)) == [10 * index for index in range(len(names))]

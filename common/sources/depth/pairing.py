@@ -1,7 +1,6 @@
 """Which depth map goes with each colour image: the nearest in time where both have times, else the same in order."""
 
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -12,12 +11,11 @@ from numpy.typing import NDArray
 
 from common.errors import InputError
 from common.sources.depth.files import Maps
-from common.sources.folder import Folder, check_numbers
+from common.sources.folder import Folder, check_numbers, times_in_names
 from common.sources.stored import Feed
 
 Times = NDArray[np.float64]
 
-_TIME = re.compile(r"[^0-9]*([0-9]+\.[0-9]+)[^0-9]*")
 _WHOLE_RATE = 0.01
 """Time stamps jitter, so a rate within this share of a whole number is taken to be that number."""
 
@@ -32,8 +30,7 @@ class Pairing:
 
 def file_times(files: Sequence[Path]) -> Times | None:
     """In seconds, from names such as 1305031235.199847.png."""
-    found = [match[1] for file in files if (match := _TIME.fullmatch(file.stem))]
-    if not files or len(found) < len(files):
+    if (found := times_in_names(files)) is None:
         return None
     times = np.array(found, np.float64)
     if (np.diff(times) <= 0).any():
