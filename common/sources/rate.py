@@ -43,7 +43,10 @@ def choose_rate(
     mean_fps = _mean_rate(steps_s, tick_s)
     fps = stated[-1] if drops_frames or _keeps_time(steps_s, stated[-1]) else mean_fps
     if (frame := _out_of_step(steps_s, fps)) is None:
-        return fps, f"states {rate_text(stated[0])} frames a second, but its timestamps give {rate_text(fps)}"
+        return (
+            fps,
+            f"seems to state {rate_text(stated[-1])} frames a second, but its timestamps give {rate_text(fps)}",
+        )
     return fps, (
         f"is unevenly timed from frame {frame}, with {rate_text(mean_fps)} frames a second in the mean, "
         "but is played evenly"

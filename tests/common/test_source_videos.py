@@ -238,14 +238,14 @@ def test_frames_dropped_from_an_avi_are_noted(tmp_path):
 @pytest.mark.parametrize(
     ("name", "ticks", "fps", "words"),
     [
-        ("a.mkv", "N*100", 30, "states 25 frames a second, but its timestamps give 30"),
+        ("a.mkv", "N*150", 20, "state 25 frames a second, but its timestamps give 20"),
         ("a.mkv", "N*120+max(N-10,0)*360", 8.333, "unevenly timed"),
         ("a.ts", "N*120+max(N-10,0)*40", 20.45, "its timestamps give 20.45"),
         ("a.avi", "N*120+max(N-10,0)*40", 20.45, "its timestamps give 20.45"),
     ],
 )
 def test_a_stated_rate_gives_way_to_the_timestamps(tmp_path, name, ticks, fps, words):
-    options = "-c:v libx264 -bf 0 -vsync 0 -enc_time_base 1/3000"
-    source = opened(clip(tmp_path / name, options, frames=31, filters=f"settb=1/3000,setpts='{ticks}'"))
+    options = f"-vf settb=1/3000,setpts='{ticks}' -c:v libx264 -bf 0 -vsync 0 -enc_time_base 1/3000"
+    source = opened(clip(tmp_path / name, options, frames=31))
     assert (source.info.instants, float(source.info.fps)) == (31, fps)
     assert noted(source, words)
