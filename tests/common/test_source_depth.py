@@ -41,6 +41,7 @@ def depths(source):
         (".png", np.dstack([RAMP // 20] * 3).astype(np.uint8), 50, RAMP // 20 * 20),
         (".png", RAMP.repeat(2, 0).repeat(2, 1), 1000, RAMP),
         (".tiff", RAMP, 1000, RAMP),
+        (".tiff", RAMP.astype(np.float32) / 1000, 1, RAMP),
         (".pgm", RAMP, 1000, RAMP),
         (".npy", RAMP / 1000, 1, RAMP),
         (".pfm", RAMP.astype(np.float32), 1000, RAMP),

@@ -8,9 +8,8 @@ from typing import Protocol
 
 from common.sources.depth import values
 from common.sources.depth.values import Values
-from common.sources.folder import IMAGE_SUFFIXES, decode_image, list_images
+from common.sources.folder import IMAGE_SUFFIXES, list_images
 from common.sources.track import UnreadableFrameError
-from common.sources.turning import upright
 from common.sources.video_file import VideoFile
 
 ARRAY_SUFFIXES = (".npy", ".pfm")
@@ -49,7 +48,7 @@ class _Folder:
             file = self.files[number]
             name = repr(str(file))
             if file.suffix.lower() not in ARRAY_SUFFIXES:
-                yield values.of_frame(upright(decode_image(file)), name)
+                yield values.of_image_file(file)
                 continue
             stack = values.of_array_file(file)
             if len(stack) > 1:

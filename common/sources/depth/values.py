@@ -5,13 +5,16 @@ from pathlib import Path
 from typing import Any
 
 import av
+import cv2
 import numpy as np
 from av.video.reformatter import ColorRange
 from numpy.typing import NDArray
 
 from common.depth import Millimetres
 from common.depth_format import MAX_MM, MIN_MM
+from common.sources.folder import decode_image
 from common.sources.track import UnreadableFrameError
+from common.sources.turning import upright
 
 Values = NDArray[Any]
 """Rows and columns, as stored."""
@@ -31,6 +34,20 @@ def millimetres(values: Values, units_per_m: float) -> Millimetres:
         depths_mm *= np.float32(1000 / units_per_m)
     depths_mm[~((depths_mm >= MIN_MM) & (depths_mm <= MAX_MM)) | (values == NO_READING)] = 0
     return depths_mm
+
+
+def of_image_file(file: Path) -> Values:
+    name = repr(str(file))
+    try:
+        frame = decode_image(file)
+    except UnreadableFrameError:
+        # FFmpeg decodes no TIFF of floating-point samples, which is how many tools save metres.
+        is_tiff = file.suffix.lower() in (".tif", ".tiff") and file.is_file()
+        array = cv2.imread(str(file), cv2.IMREAD_UNCHANGED) if is_tiff else None
+        if array is None or array.dtype.kind != "f":
+            raise
+        return one_channel(array, name)
+    return of_frame(upright(frame), name)
 
 
 def of_frame(frame: av.VideoFrame, name: str) -> Values:
