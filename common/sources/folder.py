@@ -43,7 +43,7 @@ class Folder:
         size = turn.size(stored) if turn else stored
         notes += tuple(showing_notes(name, first))
         misfits = tuple(
-            Damage(number, _misfit(file, found, size), spreads=False)
+            Damage(number, misfit(file, found, size), spreads=False)
             for number, file in enumerate(self.files)
             if (found := _size_in_header(file))
             and found != stored
@@ -55,7 +55,7 @@ class Folder:
         for file in self.files[start:]:
             frame = upright(decode_image(file))
             if (size := (frame.width, frame.height)) != self.info.size:
-                raise UnreadableFrameError(_misfit(file, size, self.info.size))
+                raise UnreadableFrameError(misfit(file, size, self.info.size))
             yield frame
 
 
@@ -135,7 +135,7 @@ def _counters(files: list[Path]) -> list[int | str]:
     return [each[-1] if each else file.stem for each, file in zip(numbers, files, strict=True)]
 
 
-def _misfit(file: Path, size: Size, expected: Size) -> str:
+def misfit(file: Path, size: Size, expected: Size) -> str:
     return f"{str(file)!r} is {size_text(size)} among images of {size_text(expected)}"
 
 

@@ -8,14 +8,14 @@ from fractions import Fraction
 from math import isclose
 from pathlib import Path
 
-from common.addresses import BROWSER, is_live, public_name
 from common.errors import InputError
 from common.sources.checks import Size, check_rate, check_size, even, rate_text, size_text
 from common.sources.depth import pairing
 from common.sources.depth.joining import STEREO, join_depth
 from common.sources.folder import Folder, check_numbers, view_folders
-from common.sources.layouts import LAYOUTS, Window, find_layout
+from common.sources.layouts import LAYOUTS, Window
 from common.sources.looks import likely_layout
+from common.sources.options import checked, refuse_live
 from common.sources.raw_file import RawFile, is_raw
 from common.sources.rendered import SCENE, SceneSource
 from common.sources.source import DepthOptions, Source, SourceInfo, SourceOptions
@@ -43,20 +43,6 @@ def open_source(options: SourceOptions) -> Source:
     return join_depth(_open_color(options), options, path)
 
 
-def refuse_live(*paths: str | None) -> None:
-    for path in paths:
-        if path == BROWSER:
-            raise InputError(
-                f"{BROWSER} is the camera of the dashboard's page, and needs run --serve PORT; "
-                f"write ./{BROWSER} for a file of that name"
-            )
-        if path is not None and is_live(path):
-            raise InputError(
-                f"{public_name(path)!r} is live, and this needs images that can be read again; "
-                "record it with run --record, and give the recording"
-            )
-
-
 def _open_color(options: SourceOptions) -> Source:
     notes: list[str] = []
     options = checked(options, notes)
@@ -75,26 +61,8 @@ def _open_color(options: SourceOptions) -> Source:
         return StoredSource(info, feeds, span)
     from common.sources.rectify import Rectifier  # OpenCV is slow to import
 
-    rectifier = Rectifier(options.calibration, info, even(feeds[0].windows["left"].size))
+    rectifier = Rectifier(options.calibration, info, even(feeds[0].view_size))
     return StoredSource(replace(info, notes=info.notes + rectifier.notes), feeds, span, rectifier)
-
-
-def checked(options: SourceOptions, notes: list[str]) -> SourceOptions:
-    if options.start < 0:
-        raise InputError(f"--start is {options.start}; give 0 or more")
-    if options.frames is not None and options.frames < 1:
-        raise InputError(f"--frames is {options.frames}; give 1 or more")
-    if options.layout is not None:
-        find_layout(options.layout)
-    if options.fps is not None:
-        check_rate(options.fps, "--fps")
-    if options.size is None:
-        return options
-    check_size(options.size, "--size", "give a size in that range")
-    size = even(options.size)
-    if size != options.size:
-        notes.append(f"Sides must be even, so --size {size_text(options.size)} gives {size_text(size)}.")
-    return replace(options, size=size)
 
 
 def _open_tracks(options: SourceOptions, notes: list[str]) -> list[Track]:
@@ -198,7 +166,7 @@ def _stereo_hint(track: Track) -> str:
 
 
 def _size(feed: Feed, asked: Size | None, notes: list[str]) -> Size:
-    info, stored = feed.track.info, feed.windows["left"].size
+    info, stored = feed.track.info, feed.view_size
     kept = even(stored)
     if asked is None or 0 in kept:
         check_size(kept, f"a view of {info.name}", "scale it with --size")
@@ -221,11 +189,7 @@ def _timed_rate(feed: Feed, options: SourceOptions, notes: list[str]) -> Fractio
 
 
 def _rate(feeds: Sequence[Feed], notes: list[str]) -> Fraction:
-    stated = [
-        (feed.track.info.name, feed.track.info.fps / feed.frames_per_instant)
-        for feed in feeds
-        if feed.track.info.fps
-    ]
+    stated = [(feed.track.info.name, feed.fps) for feed in feeds if feed.fps]
     if not stated:
         notes.append(
             f"{feeds[0].track.info.name} states no rate, so {_DEFAULT_FPS} instants a second are assumed; "

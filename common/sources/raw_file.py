@@ -11,11 +11,11 @@ from av.video.format import VideoFormat
 from common.errors import InputError
 from common.sources.checks import Size, size_text
 from common.sources.looks import row_length
+from common.sources.options import format_name
 from common.sources.track import TrackInfo, UnreadableFrameError
 
 RAW_SUFFIXES = (".yuv", ".raw")
 _DEFAULT_FORMAT = "yuv420p"
-_FORMAT_NAMES = {"i420": "yuv420p", "yuyv": "yuyv422", "yuy2": "yuyv422", "uyvy": "uyvy422", "grey": "gray"}
 _EXAMPLES = "yuv420p, yuv420p10le, yuv422p, yuv444p, nv12 or gray"
 _NAMED_SIZES = {
     "qcif": "176x144",
@@ -109,7 +109,7 @@ def _size_in_name(path: Path) -> str | None:
 def _pixel_format(name: str) -> VideoFormat:
     refusal = InputError(f"--input-format {name!r} is not a format of raw video; give one like {_EXAMPLES}")
     try:
-        form = VideoFormat(_FORMAT_NAMES.get(name.lower(), name.lower()))
+        form = VideoFormat(format_name(name))
     except ValueError:
         raise refusal from None
     if form.has_palette or not form.components:  # FFmpeg also names the handles of graphics cards.

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Protocol
 
-from common.depth import DepthFormat
+from common.depth_format import DepthFormat
 from common.video.image import Image
 
 Images = Mapping[str, Image]

@@ -3,9 +3,11 @@
 from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
+from fractions import Fraction
 from itertools import cycle, islice
 
 from common.errors import InputError
+from common.sources.checks import Size
 from common.sources.convert import Converter
 from common.sources.layouts import Window
 from common.sources.source import Images, SourceInfo
@@ -29,6 +31,16 @@ class Feed:
     @property
     def instants(self) -> int:
         return self.track.info.frames // self.frames_per_instant
+
+    @property
+    def fps(self) -> Fraction | None:
+        """Instants a second, if the track states a rate."""
+        return self.track.info.fps and self.track.info.fps / self.frames_per_instant
+
+    @property
+    def view_size(self) -> Size:
+        """Before an odd side is dropped, and before scaling."""
+        return next(iter(self.windows.values())).size
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,4 +1,4 @@
-"""What a video file and an image folder have in common: numbered, upright frames of one size."""
+"""What video files, raw files and image folders have in common: numbered, upright frames of one size."""
 
 from collections.abc import Generator
 from dataclasses import dataclass

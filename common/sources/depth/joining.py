@@ -9,9 +9,10 @@ import numpy as np
 
 from common import depth
 from common.codings import COLOR, DEPTH
-from common.depth import DepthFormat, Millimetres
-from common.depth_format import MAX_MM, MIN_MM
+from common.depth import Millimetres
+from common.depth_format import MAX_MM, MIN_MM, DepthFormat
 from common.errors import InputError
+from common.sources.checks import even
 from common.sources.depth import pairing, stereo
 from common.sources.depth.files import open_maps
 from common.sources.depth.readers import FileReader, Reader, SceneReader, StereoReader
@@ -50,7 +51,7 @@ def join_depth(color: Source, options: SourceOptions, path: Path | None) -> Sour
     asked, notes = options.depth, list(color.info.notes)
     stored_width = color.info.width
     if isinstance(color, StoredSource):
-        stored_width = color.feeds[0].windows["left"].size[0] // 2 * 2
+        stored_width = even(color.feeds[0].view_size)[0]
     elif asked.focal_px or asked.baseline_mm:
         raise InputError("the built-in scene has its own cameras; leave out --focal and --baseline")
     focal_px = (asked.focal_px or _FOCAL_PER_WIDTH * stored_width) * color.info.width / stored_width

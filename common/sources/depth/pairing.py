@@ -57,8 +57,7 @@ def color_times(feed: Feed) -> Times | None:
 def pair(feed: Feed, maps: Maps, notes: list[str]) -> Pairing:
     info = feed.track.info
     color, depth = color_times(feed), file_times(maps.files)
-    if info.fps and maps.fps and info.fps / feed.frames_per_instant != maps.fps:
-        fps = info.fps / feed.frames_per_instant
+    if (fps := feed.fps) and maps.fps and fps != maps.fps:
         covered = min(feed.instants, math.ceil(maps.count * fps / maps.fps))
         color, depth = _even_times(covered, fps), _even_times(maps.count, maps.fps)
     if color is None or depth is None:

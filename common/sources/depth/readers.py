@@ -91,7 +91,7 @@ class FileReader:
     def __init__(self, color: StoredSource, maps: Maps, pairing: Pairing, units_per_m: float) -> None:
         self._color, self._maps, self._pairing, self._units_per_m = color, maps, pairing, units_per_m
         self._size = color.info.width, color.info.height
-        self._stored = color.feeds[0].windows["left"].size
+        self._stored = color.feeds[0].view_size
         (first,) = self._values(color.span[:1])
         self._shape = first.shape
         size, color_turn = (first.shape[1], first.shape[0]), color.feeds[0].track.info.turn

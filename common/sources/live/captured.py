@@ -12,7 +12,7 @@ from common.sources.live.inbox import Inbox
 from common.sources.live.inputs import Input, Mode
 from common.sources.live.reader import Reader
 from common.sources.live.source import LiveSource, check_live, views_of, windows_of
-from common.sources.opening import checked, refuse_live
+from common.sources.options import checked, refuse_live
 from common.sources.source import SourceInfo, SourceOptions
 
 _DEFAULT_FPS = Fraction(30)

@@ -10,6 +10,7 @@ from av.container import InputContainer
 from common.addresses import HIDDEN, is_device, public_name, scheme_of
 from common.errors import InputError
 from common.sources.checks import Size, rate_text, size_text
+from common.sources.options import format_name
 from common.sources.source import SourceOptions
 from common.sources.turning import Turn
 
@@ -27,8 +28,6 @@ _STREAM = {
     # Loss before the emulated link would be scored as part of the source.
     "rtsp_flags": "prefer_tcp",
 }
-_FORMAT_NAMES = {"mjpg": "mjpeg", "yuyv": "yuyv422", "yuy2": "yuyv422", "grey": "gray"}
-"""From those that v4l2-ctl prints to FFmpeg's."""
 _LIST_MODES = "see its modes with v4l2-ctl --list-formats-ext"
 _DEVICE_REMEDIES = {
     errno.ENOENT: "plug it in, or find it with v4l2-ctl --list-devices",
@@ -60,8 +59,7 @@ class Input:
         self.name = repr(public_name(path))
         self.is_device = is_device(path)
         self._path, self._options = path, options
-        asked = options.input_format and options.input_format.lower()
-        self._format = asked and _FORMAT_NAMES.get(asked, asked)
+        self._format = options.input_format and format_name(options.input_format)
         if self.is_device:
             return
         if scheme_of(path) not in _SCHEMES:

@@ -9,7 +9,7 @@ from common.errors import InputError
 from common.sources.checks import Size
 from common.sources.live.inbox import Inbox
 from common.sources.live.source import LiveSource, check_live, views_of
-from common.sources.opening import checked
+from common.sources.options import checked
 from common.sources.source import SourceInfo, SourceOptions
 
 _SIZE = 640, 480

@@ -7,9 +7,9 @@ import cv2
 import numpy as np
 
 from common.errors import InputError
-from common.sources.checks import Size, check_size, even, size_text
+from common.sources.checks import Size, check_size, even
 from common.sources.convert import Converter
-from common.sources.folder import decode_image
+from common.sources.folder import decode_image, misfit
 from common.sources.layouts import Window
 from common.sources.track import UnreadableFrameError
 from common.video.image import Image, Plane
@@ -60,8 +60,5 @@ def _decode(file: Path, expected: Size | None = None) -> av.VideoFrame:
     except UnreadableFrameError as error:
         raise InputError(f"{error}; copy it from the set again") from error
     if expected is not None and (size := (frame.width, frame.height)) != expected:
-        raise InputError(
-            f"{str(file)!r} is {size_text(size)} among images of {size_text(expected)}; "
-            "take all files from one size of the set"
-        )
+        raise InputError(f"{misfit(file, size, expected)}; take all files from one size of the set")
     return frame

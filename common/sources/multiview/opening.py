@@ -5,12 +5,13 @@ from fractions import Fraction
 from pathlib import Path
 
 from common.errors import InputError
-from common.sources.checks import Size, check_rate, check_size, even, size_text
+from common.sources.checks import Size
 from common.sources.multiview import files, microsoft, middlebury
 from common.sources.multiview.rendered import open_scene
 from common.sources.multiview.source import MultiviewSource
-from common.sources.opening import refuse_live
+from common.sources.options import checked, refuse_live
 from common.sources.rendered import SCENE
+from common.sources.source import SourceOptions
 
 _REMEDY = (
     "give scene, a Middlebury folder (view1.png, disp1.png, ...), "
@@ -22,18 +23,10 @@ def open_multiview(
     source: str, *, start: int = 0, frames: int | None = None, size: Size | None = None, fps: Fraction
 ) -> MultiviewSource:
     """The scene, or a folder in either layout. Raises InputError."""
-    if start < 0:
-        raise InputError(f"--start is {start}; give 0 or more")
-    if frames is not None and frames < 1:
-        raise InputError(f"--frames is {frames}; give 1 or more")
-    check_rate(fps, "--fps")
-    if size is not None:
-        check_size(size, "--size", "give a size in that range")
-    opened = _open(source, start, frames, size and even(size), fps)
-    if size is None or size == even(size):
-        return opened
-    note = f"Sides must be even, so --size {size_text(size)} gives {size_text(even(size))}."
-    return replace(opened, notes=(note, *opened.notes))
+    notes: list[str] = []
+    size = checked(SourceOptions(start=start, frames=frames, fps=fps, size=size), notes).size
+    opened = _open(source, start, frames, size, fps)
+    return replace(opened, notes=(*notes, *opened.notes))
 
 
 def _open(source: str, start: int, frames: int | None, size: Size | None, fps: Fraction) -> MultiviewSource:

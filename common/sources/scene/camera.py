@@ -10,12 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from common.limits import MAX_CAMERAS
+
 Floats = NDArray[np.float64]
 
 BASELINE_M = 0.065
 """Between neighbours on the rig: the distance between an adult's eyes."""
-
-MAX_CAMERAS = 16
 
 _FOCAL_PER_WIDTH = 0.85  # 61 degrees across
 
