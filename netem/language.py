@@ -85,13 +85,12 @@ class _Reader:
                 base = PRESETS[word]
             elif word == "seed":
                 self._read_seed()
-            else:
-                first = words.peek()
+            elif word == "rate":
+                typed = words.peek_value()
                 fields |= OPTIONS[word](words)
-                if word == "rate":
-                    warnings += cautions.about_rate(
-                        first if first[-1].isalpha() else words.last, fields["capacity"]
-                    )
+                warnings += cautions.about_rate(typed, fields["capacity"])
+            else:
+                fields |= OPTIONS[word](words)
         phase = _checked(replace(base, start_s=start_s, **fields), given)
         if phase.radio is not None:
             _check_radio(phase)

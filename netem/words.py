@@ -47,13 +47,16 @@ class Words:
     def at_number(self) -> bool:
         return _NUMERIC.match(self.peek()) is not None
 
+    def peek_value(self) -> str:
+        """As `peek`, with the unit of a number, even if a space comes between them."""
+        self._attach_unit()
+        return self.peek()
+
     def value(self, parse: Callable[[str], T], after: str, example: str) -> T:
         self._expect(after, example)
-        text = self.take()
-        if text[-1].isdigit() and self.peek() and units.is_unit(self.peek()):
-            text = self.last = text + self.take()
+        self._attach_unit()
         try:
-            return parse(text)
+            return parse(self.take())
         except InputError as error:
             raise InputError(f"after '{after}': {error}") from error
 
@@ -77,6 +80,11 @@ class Words:
         if len(word) < 2 or word[-1] != QUOTES[word[0]]:
             raise InputError(f"after '{after}': the quote in {word!r} is never closed")
         return word[1:-1]
+
+    def _attach_unit(self) -> None:
+        left = self._left
+        if len(left) > 1 and left[0][-1].isdigit() and units.is_unit(left[1]):
+            left.appendleft(left.popleft() + left.popleft())
 
     def _expect(self, after: str, example: str) -> None:
         if self.peek() in ("", ";"):

@@ -83,6 +83,7 @@ def test_an_error_points_at_the_word(text, message):
     [
         ("rate 100kbps", "800 kbit/s"),
         ("rate 100 kbps", "800 kbit/s"),
+        ("rate 100 kbps 14", "800 kbit/s"),
         ("duplicate 20% 50%", "real rate"),
         ("delay 9ms 3ms 25%", "no effect on the jitter"),
         ("queue codel", "no effect"),
