@@ -38,12 +38,19 @@ class _Steady:
         return (end_s, 0.0) if end_s <= until_s else (until_s, (end_s - until_s) / sending_s)
 
 
-class _Chances:
+class Chances:
     """Packets may share a chance or span several. Bytes that nobody is waiting for are lost."""
 
     def __init__(self, trace: ChanceTrace) -> None:
         self._times_ms = trace.times_ms
-        self._used_bytes = -math.inf
+        self._used_bytes = self._marked_bytes = -math.inf
+
+    def mark(self) -> None:
+        self._marked_bytes = self._used_bytes
+
+    def rewind(self) -> None:
+        """Give back the chances that were used since the mark."""
+        self._used_bytes = self._marked_bytes
 
     def carry(self, size_bytes: int, share: float, start_s: float, until_s: float) -> tuple[float, float]:
         wanted_bytes = max(self._used_bytes, self._offered_bytes(start_s)) + math.ceil(share * size_bytes)
@@ -92,7 +99,7 @@ class _Steps:
         return laps * times_s[-1] + times_s[step] - ahead * (times_s[step] - times_s[step - 1])
 
 
-_PIPES: dict[type, Callable[[Any], Pipe]] = {Rate: _Steady, ChanceTrace: _Chances, StepTrace: _Steps}
+_PIPES: dict[type, Callable[[Any], Pipe]] = {Rate: _Steady, ChanceTrace: Chances, StepTrace: _Steps}
 
 
 def pipe(capacity: Capacity | None) -> Pipe:

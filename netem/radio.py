@@ -23,7 +23,7 @@ _NO_INSTANT = -1
 class RadioLink(StagedLink):
     def __init__(self, phases: tuple[Phase, ...], seed: str, ip_udp_bytes: int, log: Log) -> None:
         super().__init__(phases, seed, ip_udp_bytes, log)
-        self._seed, self._origin_s = seed, 0.0
+        self._seed = seed
         self._holds = Holds()
         self._open = Block()
         self._laying: Frame | None = None
@@ -35,10 +35,6 @@ class RadioLink(StagedLink):
         self._time_s = -math.inf
         self._opened: Counter[int] = Counter()
         warm_up()
-
-    def start(self, origin_s: float) -> None:
-        super().start(origin_s)
-        self._origin_s = origin_s
 
     def send(self, data: bytes, service: Service, now_s: float, flow: object = None) -> None:
         self._run_until(now_s)
@@ -95,7 +91,7 @@ class RadioLink(StagedLink):
 
     def _send_signal(self, now_s: float) -> None:
         self._on_air = passage = self._signals.popleft()
-        self._sent_s = self._timeline.sent_s(len(passage.data) + self._ip_udp_bytes, now_s)
+        self._begin_sending(len(passage.data) + self._ip_udp_bytes, now_s)
 
     def _send_block(self, now_s: float) -> None:
         block, self._open = self._open, Block()
@@ -107,14 +103,14 @@ class RadioLink(StagedLink):
         assert channel is not None
         transmit(block, channel, self._name(frames[0].passage, now_s))
         self._on_air = [piece.frame for piece in block.pieces if piece.last]
-        self._sent_s = self._timeline.sent_s(BLOCK_BYTES, now_s)
+        self._begin_sending(BLOCK_BYTES, now_s)
 
     def _name(self, first: Passage, now_s: float) -> BlockName:
         """Fading follows the time. Where sending takes none, the instant and the block's number stand in."""
         index = self._timeline.index(now_s)
         phase = self._phases[index]
         if phase.capacity is not None:
-            symbol = round((now_s - self._origin_s - phase.start_s) * phase.capacity.rate_bps)
+            symbol = round((now_s - self._timeline.origin_s - phase.start_s) * phase.capacity.rate_bps)
             if symbol >= 0:
                 return BlockName(f"{self._seed} phase {self._forgotten + index}", symbol)
         ours = first.id is not None and first.id.kind in (Kind.SOURCE, Kind.REPAIR)

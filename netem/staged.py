@@ -34,7 +34,7 @@ class StagedLink:
         self._last_ready_s = -math.inf
         self._backlog = Backlog(ip_udp_bytes, self._drop)
         self._sending: Passage | None = None
-        self._sent_s = math.inf
+        self._sending_bytes, self._began_s, self._sent_s = 0, math.inf, math.inf
         self._slots, self._slotted = Slots(Draws(f"{seed} slot")), Lineup()
         self._slot_s = math.inf
         self._due: list[Passage] = []
@@ -45,12 +45,17 @@ class StagedLink:
     def change(self, phases: tuple[Phase, ...], now_s: float) -> None:
         """As if the link's text had said `at` this time. Phases long over are forgotten."""
         start_s = now_s - self._timeline.origin_s
-        first, last = (self._timeline.index(time_s) for time_s in (now_s - _REMEMBERED_S, now_s))
+        under_way = now_s < self._sent_s < math.inf
+        needed_s = min(now_s - _REMEMBERED_S, self._began_s if under_way else math.inf)
+        first, last = self._timeline.index(needed_s), self._timeline.index(now_s)
         later = (replace(phase, start_s=start_s + phase.start_s) for phase in phases)
         self._phases = (*self._phases[first : last + 1], *later)
         self._forgotten += first
         self._timeline.follow(self._phases)
         self._entrance.follow(self._phases)
+        if under_way:
+            self._timeline.take_back()
+            self._begin_sending(self._sending_bytes, self._began_s)
 
     def wakeup_s(self) -> float:
         return self._next_event_s() if not self._due else self._due[0].due_s or 0.0
@@ -146,7 +151,11 @@ class StagedLink:
         self._sending, self._sent_s = None, math.inf
         if self._backlog.lineup:
             self._sending = self._backlog.next(now_s, self._timeline.phase(now_s).queue)
-            self._sent_s = self._timeline.sent_s(len(self._sending.data) + self._ip_udp_bytes, now_s)
+            self._begin_sending(len(self._sending.data) + self._ip_udp_bytes, now_s)
+
+    def _begin_sending(self, size_bytes: int, now_s: float) -> None:
+        self._sending_bytes, self._began_s = size_bytes, now_s
+        self._sent_s = self._timeline.sent_s(size_bytes, now_s)
 
     def _reach_slot(self, passage: Passage, now_s: float) -> None:
         if not self._slotted and self._timeline.phase(now_s).slot is None:

@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_right
 
-from netem.capacity import Pipe, pipe
+from netem.capacity import Chances, Pipe, pipe
 from netem.spec import Capacity, Phase
 
 _ROUNDING_S = 1e-9
@@ -24,6 +24,7 @@ class Timeline:
             each.capacity: self._shared.get(each.capacity) or pipe(each.capacity) for each in phases
         }
         self._pipes = [self._shared[phase.capacity] for phase in phases]
+        self._traces = [each for each in self._shared.values() if isinstance(each, Chances)]
 
     def index(self, now_s: float) -> int:
         return bisect_right(self._ends_s, now_s - self.origin_s + _ROUNDING_S)
@@ -33,6 +34,8 @@ class Timeline:
 
     def sent_s(self, size_bytes: int, start_s: float) -> float:
         """What is left of a packet when a phase ends is sent at the next one's rate."""
+        for trace in self._traces:
+            trace.mark()
         index = self.index(start_s)
         if self._phases[index].capacity is None:
             return start_s
@@ -41,3 +44,8 @@ class Timeline:
             time_s, share = self._pipes[index].carry(size_bytes, share, time_s, self._ends_s[index])
             index += 1
         return max(start_s, self.origin_s + time_s)
+
+    def take_back(self) -> None:
+        """Undo the last `sent_s`, so that its packet can be timed again."""
+        for trace in self._traces:
+            trace.rewind()

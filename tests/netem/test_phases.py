@@ -1,4 +1,9 @@
+from functools import partial
+
+import pytest
+
 from netem.language import parse_link
+from netem.link import Link
 from tests.netem.traffic import due_ms, play, steady
 
 
@@ -11,6 +16,26 @@ def test_phases_count_from_the_first_packet_or_the_origin():
 def test_a_new_rate_applies_to_waiting_packets_and_to_the_rest_of_the_one_being_sent():
     assert due_ms(play("rate 8mbit; at 1.5ms: rate 4mbit", steady(4))) == [1, 2.5, 4.5, 6.5]
     assert due_ms(play("rate 8bit; at 7ms: perfect", steady(3))) == [7, 7, 7]
+
+
+@pytest.mark.parametrize(
+    ("first", "then", "times_s"),
+    [
+        ("rate 8mbit", "rate 4mbit", [0.0015]),
+        ("rate 8bit", "perfect", [0.007]),
+        ("rate 80bit", "rate 160bit", [12, 24, 36]),
+        ("trace TRACE", "rate 8mbit", [0.003]),
+        ("trace TRACE", "trace TRACE limit 9", [0.001, 0.003, 0.006]),
+        ("rate 1mbit", "trace TRACE", [0.001, 0.0015]),
+        ("awgn 60db rate 100kbit", "awgn 60db rate 1mbit", [0.1]),
+    ],
+)
+def test_a_change_reaches_the_packet_being_sent_as_a_phase_does(tmp_path, first, then, times_s):
+    (tmp_path / "t").write_text("2\n5\n50\n")
+    first, then = (text.replace("TRACE", f'"{tmp_path / "t"}"') for text in (first, then))
+    changes = [(time_s, then, None) for time_s in times_s]
+    changed = play(first, steady(6) + changes, kind=partial(Link, steered=True))
+    assert due_ms(changed) == pytest.approx(due_ms(play(f"{first}; at {times_s[0]}s: {then}", steady(6))))
 
 
 def test_a_smaller_queue_keeps_what_is_waiting():

@@ -12,7 +12,10 @@ HEADERS = 28
 
 
 def play(text, packets, seed="0", origin_s=None, kind=Link):
-    """The passages of `(time, size on the wire or data, service)`, in the order of sending."""
+    """The passages of `(time, size on the wire or data, service)`, in the order of sending.
+
+    A link's text in place of the data changes the link at that time.
+    """
     log = []
     spec = parse_link(text)
     link = kind(spec, seed, HEADERS, log.append)
@@ -21,7 +24,9 @@ def play(text, packets, seed="0", origin_s=None, kind=Link):
     for number, (time_s, data, service) in enumerate([*packets, (math.inf, None, None)]):
         while (wakeup_s := link.wakeup_s) < time_s:
             link.advance(wakeup_s)
-        if data is not None:
+        if isinstance(data, str):
+            link.change(parse_link(data), time_s)
+        elif data is not None:
             link.send(data if isinstance(data, bytes) else bytes(data - HEADERS), service, time_s, number)
     assert not link.waiting()
     assert len(set(log)) == len(log)
