@@ -1,10 +1,12 @@
 """What may be changed in a running session. Requests come from any thread, and wait here until they are taken."""
 
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from common.errors import InputError, suggest
+from netem import moments
 from netem.canonical import link_text
 from netem.language import parse_link
 from netem.presets import PRESETS
@@ -25,6 +27,8 @@ class Request(NamedTuple):
 
 
 class Controls:
+    """It alone keeps the configuration as it changes, whether a request or a file changes it."""
+
     def __init__(
         self,
         config: Config,
@@ -34,47 +38,67 @@ class Controls:
     ) -> None:
         """`choices` lists the names that an option may take. `check` raises InputError, and may be slow."""
         self._config, self._options, self._choices, self._check = config, options, dict(choices or {}), check
-        self._first = parse_link(config.link[0] if config.link else "")
-        self._link = self._first
-        self._waiting: Request | None = None
+        self._first_paths = [parse_link(text) for text in config.link or ("",)]
+        self._link = _ShownLink(self._first_paths[0])
+        self._waiting: dict[str, object] = {}
         self._taken = 0
         self._deciding, self._handing = threading.Lock(), threading.Lock()
 
     def state(self) -> dict[str, Any]:
         """For a page: the options as last asked for, what they may be, and the link in figures."""
-        values = {name: _written(self._config, name) for name in self._options}
+        with self._handing:
+            config, link = self._config, self._link
+        values = _written(config, self._options)
         if "link" not in values:
             return {"values": values, "choices": self._choices}
         choices = self._choices | {"link": [*PRESETS]}
-        return {"values": values, "choices": choices, "link": _figures(self._link, len(self._config.link))}
+        return {
+            "values": values,
+            "choices": choices,
+            "link": link.figures | {"paths": len(self._first_paths)},
+        }
 
     def request(self, options: Mapping[str, object]) -> None:
         """From outside the program, so it can name no file and no module. A refusal changes nothing."""
         with self._deciding:
             if self._taken >= MAX_CHANGES:
                 raise InputError(f"a session takes at most {MAX_CHANGES:,} changes; start another")
-            if isinstance(link := options.get("link"), str):
-                parse_link(link, files=False)
-            config, _ = request = self.checked(self._config, options)
-            with self._handing:
-                earlier = {} if self._waiting is None else self._waiting.options
-                self._waiting = Request(config, {**earlier, **request.options})
-                self._config, self._link = config, parse_link(link) if isinstance(link, str) else self._link
-
-    def take(self) -> Request | None:
-        """All that has been asked for since the last call, as one change."""
-        with self._handing:
-            request, self._waiting = self._waiting, None
-            self._taken += request is not None
-        return request
-
-    def follow(self, options: Mapping[str, object]) -> None:
-        """A change that a file has made. It is made already, and shows in `state` from now on."""
-        changed = self.changed(self._config, options)
-        with self._handing:
-            self._config, self._link = changed, parse_link(changed.link[0] if changed.link else "")
+            self._check_names(options)
+            link = self._checked_link(options["link"], files=False) if "link" in options else None
+            while True:
+                before = self._config
+                self._check(changed := _changed(before, options))
+                with self._handing:
+                    if self._config is before:  # Otherwise a file's change was made during the check.
+                        self._adopt(changed, link)
+                        self._waiting |= _written(changed, options)
+                        return
 
     def checked(self, config: Config, options: Mapping[str, object]) -> Request:
+        """A file's change, which is to follow `config`. Nothing is changed until `take` is given its options."""
+        self._check_names(options)
+        if "link" in options:
+            self._checked_link(options["link"], files=True)
+        self._check(changed := _changed(config, options))
+        return Request(changed, _written(changed, options))
+
+    def take(self, scripted: Mapping[str, object] | None = None) -> Request | None:
+        """A file's changes that are due, and then all that was requested since the last call, as one change."""
+        scripted = scripted or {}
+        with self._handing:
+            requested, self._waiting = self._waiting, {}
+            self._taken += bool(requested)
+            if rest := {name: value for name, value in scripted.items() if name not in requested}:
+                changed = _changed(self._config, rest)
+                self._adopt(changed, parse_link(changed.link[0]) if "link" in rest else None)
+            return Request(self._config, {**scripted, **requested}) if scripted or requested else None
+
+    def _adopt(self, config: Config, link: LinkSpec | None) -> None:
+        self._config = config
+        if link is not None:
+            self._link = _ShownLink(link)
+
+    def _check_names(self, options: Mapping[str, object]) -> None:
         if not options:
             raise InputError(f"nothing is changed; give any of {', '.join(self._options) or 'no options'}")
         for name, value in options.items():
@@ -85,50 +109,49 @@ class Controls:
                 raise InputError(
                     f"{name}: {value!r} is not a choice here; {suggest(str(value), self._choices[name])}"
                 )
-        if "link" in options:
-            self._check_link(options["link"])
-        changed = self.changed(config, options)
-        self._check(changed)
-        return Request(changed, {name: _written(changed, name) for name in options})
 
-    def changed(self, config: Config, options: Mapping[str, object]) -> Config:
-        """A link takes the place of every parallel path."""
-        paths = {"link": [options["link"]] * max(1, len(config.link))} if "link" in options else {}
-        return config.changed(**{**options, **paths})
-
-    def _check_link(self, text: object) -> None:
+    def _checked_link(self, text: object, files: bool) -> LinkSpec:
         if not isinstance(text, str):
             raise InputError('link: give it as text, as in "delay 20ms loss 5%"')
-        spec = parse_link(text)
-        if any(parse_link(path).is_radio != spec.is_radio for path in self._config.link or ("",)):
+        spec = parse_link(text, files)
+        if any(path.is_radio != spec.is_radio for path in self._first_paths):
             raise InputError(
                 "link: a running link cannot become a radio, or stop being one; start another session"
             )
-        if spec.seed not in (None, self._first.seed):
+        if spec.seed not in (None, self._first_paths[0].seed):
             raise InputError("link: a running link keeps its seed; remove 'seed'")
+        return spec
 
 
-def _written(config: Config, name: str) -> object:
-    if name == "link":
-        return config.link[0] if config.link else ""
-    return policy_name(config.policy) if name == "policy" else getattr(config, name)
+def _changed(config: Config, options: Mapping[str, object]) -> Config:
+    """A link takes the place of every parallel path."""
+    paths = {"link": [options["link"]] * max(1, len(config.link))} if "link" in options else {}
+    return config.changed(**{**options, **paths})
 
 
-def _figures(spec: LinkSpec, paths: int) -> dict[str, Any]:
-    """Sliders can stand for the link if it is `simple`. Otherwise they show a part of it."""
-    from netem.explain import explain
+def _written(config: Config, names: Iterable[str]) -> dict[str, object]:
+    """As a page and `changes.csv` give them."""
+    texts = {"link": config.link[0] if config.link else "", "policy": policy_name(config.policy)}
+    return {name: texts.get(name, getattr(config, name)) for name in names}
 
-    phase, figures = spec.phases[0], explain(spec).phases[0]
-    loss = Chance(phase.loss.rate) if isinstance(phase.loss, Chance) else Chance()
-    rate = Rate(phase.capacity.rate_bps) if phase.capacity else None
-    plain = Phase(delay_s=phase.delay_s, jitter_s=phase.jitter_s, loss=loss, capacity=rate)
-    return {
-        "understood": link_text(spec),
-        "warnings": list(spec.warnings),
-        "simple": spec.phases == (plain,),
-        "paths": max(1, paths),
-        "delay_ms": 1000 * phase.delay_s,
-        "jitter_ms": 1000 * phase.jitter_s,
-        "loss": figures.mean_loss,
-        "rate_bps": figures.capacity_bps,
-    }
+
+class _ShownLink:
+    def __init__(self, spec: LinkSpec) -> None:
+        self._spec = spec
+
+    @cached_property
+    def figures(self) -> dict[str, Any]:
+        """Those of its first phase. They can be slow to work out, and a page asks several times a second."""
+        spec, phase = self._spec, self._spec.phases[0]
+        loss = Chance(phase.loss.rate) if isinstance(phase.loss, Chance) else Chance()
+        rate = Rate(phase.capacity.rate_bps) if phase.capacity else None
+        sliders = Phase(delay_s=phase.delay_s, jitter_s=phase.jitter_s, loss=loss, capacity=rate)
+        return {
+            "understood": link_text(spec),
+            "warnings": list(spec.warnings),
+            "simple": spec.phases == (sliders,),
+            "delay_ms": 1000 * phase.delay_s,
+            "jitter_ms": 1000 * phase.jitter_s,
+            "loss": moments.loss_and_burst(phase.loss)[0],
+            "rate_bps": None if rate is None else rate.rate_bps,
+        }

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Mapping
 from pathlib import Path
 
 from common.errors import InputError
@@ -15,7 +16,7 @@ from stereolink.sessions import protection
 from stereolink.sessions.links import Forward, change_links
 from stereolink.sessions.sending import Sending
 from stereolink.steering.changes import Change, log_change, read_changes
-from stereolink.steering.controls import LINK, PROTECTION, Controls, Request
+from stereolink.steering.controls import LINK, PROTECTION, Controls
 from stereolink.values import policy_name
 
 _ROUNDING_S = 1e-6
@@ -23,16 +24,16 @@ _ROUNDING_S = 1e-6
 
 class Helm:
     def __init__(self, config: Config, sending: Sending) -> None:
-        self._config, self._sending = config, sending
+        self._sending = sending
         fixed = not protection.may_change(config)
         self.controls = (
             Controls(config, LINK)
             if fixed
             else Controls(config, (*LINK, *PROTECTION), _choices(config), self._check)
         )
-        self._script: deque[tuple[int, Request]] = deque()
+        self._script: deque[tuple[int, Mapping[str, object]]] = deque()
         if config.changes is not None:
-            self._read_script(Path(config.changes))
+            self._read_script(Path(config.changes), config)
 
     def steer(
         self, instant: int, sender: SendingEnd, links: tuple[Forward, Link], now_s: float, folder: Path | None
@@ -41,16 +42,12 @@ class Helm:
         description = sender.description
         if instant % description.block:
             return
-        due: dict[str, object] = {}
+        scripted: dict[str, object] = {}
         while self._script and self._script[0][0] <= instant:
-            due |= self._script.popleft()[1].options
-        if due:
-            self.controls.follow(due)
-        if (asked := self.controls.take()) is not None:
-            due |= asked.options
-        if not due:
+            scripted |= self._script.popleft()[1]
+        if (request := self.controls.take(scripted)) is None:
             return
-        self._config = config = self.controls.changed(self._config, due)
+        config, due = request
         if "link" in due:
             change_links(links, config, now_s)
         if due.keys() - {*LINK}:
@@ -65,15 +62,15 @@ class Helm:
         protection.build_protection(config, self._sending.description)  # Compiles it, away from the session.
         self._sending.source_rate_bps(config)
 
-    def _read_script(self, path: Path) -> None:
-        config, description = self._config, self._sending.description
+    def _read_script(self, path: Path, config: Config) -> None:
+        description = self._sending.description
         for change in read_changes(path):
             try:
-                config, _ = request = self.controls.checked(config, change.options)
+                config, options = self.controls.checked(config, change.options)
             except InputError as error:
                 raise InputError(f"{path}, at {change.time_s:g} s: {error}") from None
             blocks = math.ceil((change.time_s - _ROUNDING_S) * description.fps / description.block)
-            self._script.append((instant := max(0, blocks) * description.block, request))
+            self._script.append((instant := max(0, blocks) * description.block, options))
             if config.clock == "virtual":  # There, coding runs ahead of sending.
                 self._sending.change_rate(instant, config)
 
