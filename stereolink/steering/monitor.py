@@ -53,11 +53,13 @@ class Monitor:
         self._steps: dict[int, _Step] = {}
         self._open = -1
         """The step of the latest picture, which is not over yet."""
+        self._counted = -math.inf
+        """Every packet of the steps before this one has been counted. A row comes only once its fate is known."""
         self._reception = 0, 0
         self._slices: dict[tuple[int, str], int] = {}
 
     def frame(self, row: FrameRow) -> None:
-        self._open = max(self._open, math.floor(row.capture_ms / 1000 / STEP_S))
+        self._open = max(self._open, _step_number(row.capture_ms))
         step = self._step(row.capture_ms)
         if row.mse_y is not None:
             step.mse[row.view].add(row.mse_y)
@@ -80,10 +82,14 @@ class Monitor:
 
     def packet(self, row: PacketRow) -> None:
         time_ms = row.arrived_ms if row.sent_ms is None else row.sent_ms
-        if time_ms is None or time_ms < 0 or row.duplicate:
+        if time_ms is None or row.duplicate:
+            return
+        # Rows come in the order of sending. A receiver on its own has them as soon as packets arrive.
+        self._counted = math.inf if row.sent_ms is None else _step_number(time_ms)
+        if time_ms < 0:
             return
         counts = self._step(time_ms).counts
-        counts["wire"] += row.bytes
+        counts["wire"] += row.bytes + (row.padding_bytes or 0)
         if row.sent_ms is not None and row.kind != Kind.ANNOUNCEMENT:
             counts.update(packets=1, lost=row.fate in (Fate.LOST, Fate.HOST_DROPPED))
         if row.kind == Kind.SOURCE:
@@ -106,14 +112,18 @@ class Monitor:
         for number in sorted(number for number in self._steps if number < self._open):
             step = self._steps[number]
             step.sample = step.sample or _sample(number, step)
-            series.append(step.sample)
+            series.append(step.sample if number < self._counted else step.sample | {"rate_bps": {}})
         state = "running" if session else "starting"
         self.stats = {"state": state, "session": dict(session), "totals": dict(totals), "series": series}
 
     def _step(self, time_ms: float) -> _Step:
-        step = self._steps.setdefault(math.floor(time_ms / 1000 / STEP_S), _Step())
+        step = self._steps.setdefault(_step_number(time_ms), _Step())
         step.sample = None
         return step
+
+
+def _step_number(time_ms: float) -> int:
+    return math.floor(time_ms / 1000 / STEP_S)
 
 
 def _sample(number: int, step: _Step) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import stereolink
+from netem import moments
 from stereolink.runfolder.journal import Journal
 from stereolink.steering.changes import read_changes
 from stereolink.steering.controls import LINK, Controls
@@ -98,7 +99,8 @@ def test_a_change_that_cannot_be_made_is_refused_at_the_start(refused, row, caus
     assert cause in refused(f"run --size 64x48 --frames 3 --clock virtual --changes {changes(row)}")
 
 
-def test_the_charts_agree_with_the_tables_and_jitter_is_no_loss(monkeypatch):
+@pytest.fixture
+def monitor(monkeypatch):
     monitor, begin = Monitor(), Journal.begin
 
     def watched(journal, *arguments):
@@ -106,6 +108,10 @@ def test_the_charts_agree_with_the_tables_and_jitter_is_no_loss(monkeypatch):
         begin(journal, *arguments)
 
     monkeypatch.setattr(Journal, "begin", watched)
+    return monitor
+
+
+def test_the_charts_agree_with_the_tables_and_jitter_is_no_loss(monitor):
     run = play("a", frames=120, link="delay 30ms 10ms loss 15%", fec="rlc", overhead=0.8)
     series = monitor.stats["series"]
     assert [sample["time_s"] for sample in series] == [0.5 * n for n in range(1, 8)]
@@ -116,6 +122,27 @@ def test_the_charts_agree_with_the_tables_and_jitter_is_no_loss(monkeypatch):
     assert series[1]["psnr_y"]["left"] == pytest.approx(10 * math.log10(255**2 * 15 / sum(errors)), abs=0.01)
     sent = [row["bytes"] for row in run.rows("packets") if 500 <= row["sent_ms"] < 1000]
     assert series[1]["rate_bps"]["wire"] == 16 * sum(sent)
+
+
+def test_the_charted_rate_counts_a_radios_padding(monitor):
+    rows = play("a", frames=60, link="awgn 60db").rows("packets")
+    sent = [row["bytes"] + (row["padding_bytes"] or 0) for row in rows if 500 <= row["sent_ms"] < 1000]
+    assert any(row["padding_bytes"] for row in rows)
+    assert monitor.stats["series"][1]["rate_bps"]["wire"] == 16 * sum(sent)
+
+
+def test_no_rate_is_charted_while_its_packets_are_still_in_the_link(monitor, monkeypatch):
+    seen, publish = [], monitor.publish
+
+    def watched(*arguments):
+        publish(*arguments)
+        seen.extend(monitor.stats["series"])
+
+    monkeypatch.setattr(monitor, "publish", watched)
+    play("a", frames=120, link="at 500ms: delay 2s")
+    final = {sample["time_s"]: sample["rate_bps"] for sample in monitor.stats["series"]}
+    assert all(rates["wire"] for rates in final.values()) and any(not sample["rate_bps"] for sample in seen)
+    assert all(sample["rate_bps"] in ({}, final[sample["time_s"]]) for sample in seen)
 
 
 def test_a_spreadsheets_table_is_read():
@@ -138,3 +165,39 @@ def test_a_request_names_no_file(link):
     with pytest.raises(stereolink.InputError, match=r"cannot name a file|as text"):
         controls.request({"link": link})
     assert controls.take() is None and controls.state()["values"] == {"link": "loss 1%"}
+
+
+def test_a_request_wins_over_a_file_and_the_page_says_so():
+    controls = Controls(config := stereolink.Config(), (*LINK, "overhead"))
+    scripted = controls.checked(config, {"link": "loss 1%", "overhead": 1})
+    controls.request({"link": "loss 2%"})
+    taken, state = controls.take(scripted.options), controls.state()
+    assert taken.options == state["values"] == {"link": "loss 2%", "overhead": 1}
+    assert (taken.config.link, taken.config.overhead, state["link"]["loss"]) == (("loss 2%",), 1, 0.02)
+
+
+def test_a_slow_request_does_not_undo_what_a_file_changes_meanwhile():
+    meanwhile = [{"link": "loss 1%"}]
+    controls = Controls(
+        stereolink.Config(), (*LINK, "overhead"), check=lambda _: meanwhile and controls.take(meanwhile.pop())
+    )
+    controls.request({"overhead": 1})
+    taken = controls.take()
+    assert (taken.config.link, taken.options) == (("loss 1%",), {"overhead": 1})
+    assert controls.state()["values"] == {"link": "loss 1%", "overhead": 1}
+
+
+def test_a_link_can_be_changed_after_its_trace_has_gone():
+    Path("t.txt").write_text("1\n")
+    controls = Controls(stereolink.Config(link="trace t.txt"), LINK)
+    Path("t.txt").unlink()
+    controls.request({"link": "loss 2%"})
+    assert controls.take().options == {"link": "loss 2%"}
+
+
+def test_polling_the_controls_does_not_work_the_link_out_again(monkeypatch):
+    worked, work = [], moments.loss_and_burst
+    monkeypatch.setattr(moments, "loss_and_burst", lambda loss: worked.append(loss) or work(loss))
+    controls = Controls(stereolink.Config(link="loss gemodel 2% 30%; at 1s: loss 1%"), LINK)
+    assert [controls.state()["link"]["loss"] for _ in range(3)] == pytest.approx([2 / 32] * 3)
+    assert len(worked) == 1
