@@ -11,6 +11,7 @@ from aiortc import MediaStreamTrack, RTCRtpSender
 from aiortc.mediastreams import MediaStreamError
 
 from common.errors import InputError
+from stereolink.webrtc.internals import internal, override
 from stereolink.webrtc.peers import Peer
 
 _SETUP_S = 30.0
@@ -76,24 +77,24 @@ class Call:
     def overhear(self, hear: Callable[[bytes], None]) -> None:
         """`hear` is shown each RTP and RTCP packet of the sender just before it is encrypted and sent."""
         transport = self._sender.transport
-        send = transport._send_rtp
+        send = internal(transport, "_send_rtp")
 
         async def heard(data: bytes) -> None:
             hear(data)
             await send(data)
 
-        transport._send_rtp = heard  # type: ignore[method-assign]
+        override(transport, "_send_rtp", heard)
 
     async def decoded(self) -> AsyncIterator[tuple[int, av.VideoFrame]]:
         """Each frame that the receiver decodes, with the RTP timestamp that its packets had."""
         (receiver,) = self.far.connection.getReceivers()
         # aiortc counts `pts` from the first frame that left its jitter buffer, which under loss may be any.
-        mapper = vars(receiver)["_RTCRtpReceiver__timestamp_mapper"]
+        mapper = internal(receiver, "_RTCRtpReceiver__timestamp_mapper")
         with suppress(MediaStreamError):
             while True:
                 frame = await receiver.track.recv()
                 assert isinstance(frame, av.VideoFrame) and frame.pts is not None
-                yield (mapper._origin + frame.pts) % 2**32, frame
+                yield (internal(mapper, "_origin") + frame.pts) % 2**32, frame
 
     async def close(self) -> None:
         try:

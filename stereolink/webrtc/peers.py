@@ -13,11 +13,11 @@ from ipaddress import ip_address
 from time import monotonic
 from typing import Any
 
-from aioice import Candidate, Connection
-from aioice.ice import StunProtocol
-from aiortc import RTCConfiguration, RTCPeerConnection, RTCSessionDescription
+from aioice import Candidate
+from aiortc import RTCConfiguration, RTCIceGatherer, RTCPeerConnection, RTCSessionDescription
 
 from common.errors import InputError
+from stereolink.webrtc.internals import UnsupportedVersionError, internal, override
 
 SILENCE_S = 15.0
 """ICE asks for the other side's consent every 5 s or so, so this is two missed answers."""
@@ -73,6 +73,8 @@ class Peer:
         try:
             await self._hear(offer, "offer")
             return await self._describe(await self.connection.createAnswer())
+        except UnsupportedVersionError:
+            raise
         except Exception as error:  # aiortc meets a bad description with errors of every kind.
             cause = " ".join(str(error).split())[:200] or type(error).__name__
             raise InputError(f"sdp: the offer cannot be answered ({cause})") from error
@@ -90,7 +92,7 @@ class Peer:
     def divert(self, outlet: Callable[[bytes], None]) -> Callable[[bytes], None]:
         """From now on all that this connected peer sends goes to `outlet`. Returns the way to its socket."""
         (transceiver,) = self.connection.getTransceivers()
-        pair = transceiver.sender.transport.transport._connection._nominated[1]
+        pair = internal(transceiver.sender.transport.transport.iceGatherer, "_connection._nominated")[1]
         transport, send = pair.protocol.transport, pair.protocol.transport.sendto
         with suppress(OSError):  # A link lets a backlog go at once, which the default buffer would drop.
             transport.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER_BYTES)
@@ -98,7 +100,7 @@ class Peer:
         def sendto(data: Any, addr: Any = None) -> None:
             outlet(data)
 
-        transport.sendto = sendto  # type: ignore[method-assign]
+        transport.sendto = sendto
         return lambda data: None if transport.is_closing() else send(data, pair.remote_addr)
 
     async def close(self) -> None:
@@ -114,26 +116,44 @@ class Peer:
         if self.connection.sctp is not None:
             transports.append(self.connection.sctp.transport)
         for transport in transports:
-            self._confine(transport.transport._connection)
+            await self._gather(transport.transport.iceGatherer)
         await self.connection.setLocalDescription(description)
         return self.connection.localDescription.sdp
 
-    def _confine(self, ice: Connection) -> None:
-        """aioice has no setting for its addresses, so this one connection is told them as it gathers."""
+    async def _gather(self, gatherer: RTCIceGatherer) -> None:
+        """aioice has no setting for its addresses, so this one connection is told them as it gathers.
 
-        async def gather(component: int, addresses: list[str], timeout: int = 5) -> list[Candidate]:
-            candidates = await Connection.get_component_candidates(ice, component, [self._local], timeout)
-            for protocol in ice._protocols:
-                self._listen_to(protocol)
+        Its own list is emptied first, so a version that gathers in another way opens no socket.
+        """
+        if gatherer.state != "new":
+            return
+        ice, told = internal(gatherer, "_connection"), False
+        gather_at = internal(ice, "get_component_candidates")
+
+        async def gather(*arguments: Any, addresses: list[str], **options: Any) -> list[Candidate]:
+            nonlocal told
+            told = True
+            candidates: list[Candidate] = await gather_at(*arguments, addresses=[self._local], **options)
             return candidates
 
-        ice.get_component_candidates = gather  # type: ignore[method-assign]
+        override(ice, "_use_ipv4", False)
+        override(ice, "_use_ipv6", False)
+        override(ice, "get_component_candidates", gather)
+        try:
+            await gatherer.gather()
+        except TypeError as error:
+            raise UnsupportedVersionError("it takes its addresses in another way") from error
+        if not told or not all(_same_address(each.ip, self._local) for each in gatherer.getLocalCandidates()):
+            raise UnsupportedVersionError(f"it cannot be kept to {self._local}")
+        for protocol in internal(ice, "_protocols"):
+            self._listen_to(protocol)
 
-    def _listen_to(self, protocol: StunProtocol) -> None:
-        def received(data: bytes | str, addr: tuple[Any, ...]) -> None:
+    def _listen_to(self, protocol: asyncio.DatagramProtocol) -> None:
+        receive = protocol.datagram_received
+
+        def received(data: bytes, addr: tuple[Any, ...]) -> None:
             self.heard_s = monotonic()
-            if isinstance(data, bytes):
-                self.on_datagram(data)
-            StunProtocol.datagram_received(protocol, data, addr)
+            self.on_datagram(data)
+            receive(data, addr)
 
-        protocol.datagram_received = received  # type: ignore[method-assign]
+        override(protocol, "datagram_received", received)

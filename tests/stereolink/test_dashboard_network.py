@@ -35,22 +35,23 @@ _WIRING = f"""
 """
 
 
+def run_wired(module, *arguments):
+    needs.program("ip")
+    words = [sys.executable, "-m", module, *arguments]
+    subprocess.run(
+        [*needs.network_namespace(), "sh", "-ec", _WIRING, "sh", *words],
+        cwd=needs.ROOT,
+        check=True,
+        timeout=2 * PATIENCE_S,
+    )
+
+
 def isolated(line):
     """The test gets a running command, and the address that it printed."""
 
     def decorate(scenario):
         def test(tmp_path):
-            needs.program("ip")
-            words = [
-                sys.executable,
-                "-m",
-                "tests.stereolink.test_dashboard_network",
-                scenario.__name__,
-                tmp_path,
-            ]
-            subprocess.run(
-                [*needs.network_namespace(), "sh", "-ec", _WIRING, "sh", *words], cwd=needs.ROOT, check=True
-            )
+            run_wired("tests.stereolink.test_dashboard_network", scenario.__name__, tmp_path)
 
         test.inside = functools.partial(_inside, scenario, line)
         return test

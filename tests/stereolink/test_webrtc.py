@@ -1,11 +1,16 @@
 """The WebRTC baseline. Deadlines here are so long that no result depends on the machine's speed."""
 
-import subprocess
+import inspect
+import itertools
+import re
+import socket
 import sys
 import tomllib
 from fractions import Fraction
 from pathlib import Path
 
+import aioice
+import aiortc
 import av
 import numpy as np
 import pytest
@@ -25,7 +30,7 @@ from stereolink.webrtc.screen import Decoded, Screen
 from tests import needs
 from tests.stereolink import audit
 from tests.stereolink.harness import Folder, command, until
-from tests.stereolink.test_dashboard_network import _WIRING, BEYOND, packets_on_the_wire
+from tests.stereolink.test_dashboard_network import BEYOND, packets_on_the_wire, run_wired
 
 QUICK = "--transport webrtc --size 98x62 --fps 25 --frames 12 --deadline 1s"
 EXAMPLES = needs.ROOT / "docs" / "examples"
@@ -83,6 +88,34 @@ def test_a_dead_link_shows_grey_and_ends(tmp_path):
     summary = command(f"run {QUICK} --deadline 100ms --link 'loss 100%'", tmp_path / "run").summary
     assert summary["complete"] and (summary["instants"], summary["on_time"], summary["freezes"]) == (12, 0, 1)
     assert summary["packets"]["lost"] == summary["packets"]["sent"] > 0
+
+
+def outage(tmp_path, phases, frames):
+    """The run, and its states with their repeats left out."""
+    run = command(f"run {QUICK} --loop --frames {frames} --link '{phases}'", tmp_path / "run")
+    rows = run.rows("frames")
+    assert run.summary["complete"] and run.summary["packets"]["host_dropped"] == 0
+    assert [row["instant"] for row in rows[::2]] == list(range(frames)) and all(row["psnr_y"] for row in rows)
+    assert run.summary["on_time"] == pytest.approx(
+        np.mean([row["state"] not in ("concealed", "skipped") for row in rows]), abs=1e-6
+    )
+    return run, [state for state, _ in itertools.groupby(row["state"] for row in rows)]
+
+
+def test_a_call_recovers_from_total_loss_for_a_while(tmp_path):
+    run, states = outage(tmp_path, "at 1s: loss 100%; at 3s: perfect", 175)
+    assert states[0] == states[-1] == "intact" and run.summary["freezes"] >= 1
+    # These were due before the link came back.
+    assert set(run.column("frames", "state")[2 * 25 : 2 * 50]) <= {"concealed", "skipped"}
+    assert run.column("frames", "psnr_y")[-1] > 30 and not run.noted("gave the connection up")
+
+
+def test_a_call_that_aiortc_gives_up_is_scored_to_its_end_and_says_so(tmp_path, monkeypatch):
+    monkeypatch.setattr(aioice.ice, "CONSENT_INTERVAL", 0.05)  # It takes half a minute otherwise.
+    monkeypatch.setattr(aioice.ice, "CONSENT_FAILURES", 3)
+    run, states = outage(tmp_path, "at 500ms: loss 100%; at 5s: perfect", 150)
+    assert states[0] == "intact" and "concealed" in states and run.noted("gave the connection up")
+    assert set(run.column("frames", "state")[2 * 125 :]) == {"skipped"}
 
 
 def test_the_screen_shows_the_newest_frame_that_is_neither_late_nor_early():
@@ -171,19 +204,54 @@ def test_the_ready_sweep_caps_all_but_webrtc_and_its_trace_is_the_scripts(monkey
     assert list(map(int, (EXAMPLES / "synthetic-lte.trace").read_text().split())) == make_trace.chances_ms()
 
 
+def in_a_namespace(scenario, folder):
+    run_wired("tests.stereolink.test_webrtc", scenario.__name__, folder)
+
+
+def a_call(folder):
+    command(f"run {QUICK}", folder / "run")
+
+
 def test_nothing_leaves_loopback(tmp_path):
-    needs.program("ip")
-    words = [sys.executable, "-m", "tests.stereolink.test_webrtc", tmp_path / "run"]
-    subprocess.run(
-        [*needs.network_namespace(), "sh", "-ec", _WIRING, "sh", *words], cwd=needs.ROOT, check=True
-    )
+    in_a_namespace(a_call, tmp_path)
     assert Folder(tmp_path / "run").summary["on_time"] == 1
 
 
-if __name__ == "__main__":  # Inside the namespace.
-    import socket
+RENAMED = {
+    aioice.ice: ("get_component_candidates", "_use_ipv4", "_protocols", "_nominated", "addresses"),
+    aiortc.rtcicetransport: ("_connection",),
+}
+NEVER_ASKED = "self.get_component_candidates(", "Connection.get_component_candidates(self, "
 
-    command(f"run {QUICK}", Path(sys.argv[1]))
+
+def calls_on_other_versions(folder):
+    """Each is the installed library with one edit, of the kind that its next version may bring."""
+    edits = [(module, rf"\b{name}\b", f"{name}2") for module, names in RENAMED.items() for name in names]
+    bound, bind = [], socket.socket.bind
+    socket.socket.bind = lambda each, address: bound.append(address[0]) or bind(each, address)
+    for module, old, new in [*edits, (aioice.ice, re.escape(NEVER_ASKED[0]), NEVER_ASKED[1])]:
+        edited, count = re.subn(old, new, inspect.getsource(module))
+        names = {"__name__": module.__name__, "__package__": module.__package__}
+        exec(edited, names)
+        with pytest.MonkeyPatch.context() as patch:
+            if module is aioice.ice:
+                for name in ("Connection", "ConnectionClosed"):
+                    patch.setattr(aiortc.rtcicetransport, name, names[name])
+            else:
+                for name in ("RTCIceGatherer", "RTCIceTransport"):
+                    patch.setattr(aiortc.rtcpeerconnection, name, names[name])
+            with pytest.raises(InputError, match=r"^WebRTC cannot use aiortc .*; pip install"):
+                stereolink.run(transport="webrtc", size="98x62", frames=3, out=folder / "run")
+        assert count and set(bound) <= {"127.0.0.1"}, new
+
+
+def test_a_version_without_the_private_parts_is_refused_and_stays_on_loopback(tmp_path):
+    in_a_namespace(calls_on_other_versions, tmp_path)
+    assert not (tmp_path / "run").exists()
+
+
+if __name__ == "__main__":  # Inside the namespace.
+    globals()[sys.argv[1]](Path(sys.argv[2]))
     assert packets_on_the_wire() == 0
     with socket.socket(type=socket.SOCK_DGRAM) as control:  # The count would have shown one.
         control.sendto(b"x", (BEYOND, 9))
