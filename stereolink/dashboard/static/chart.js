@@ -58,7 +58,7 @@ export class Chart {
     new ResizeObserver(() => requestAnimationFrame(() => this.#draw())).observe(this.#svg);
   }
 
-  /** `data` has timesS, series of {label, colour, values, stacked}, marks, and perhaps a limit. */
+  /** `data` has timesS, series of {label, color, values, stacked}, marks, and perhaps a limit. */
   show(data) {
     this.#data = data;
     const endS = data.timesS.at(-1) ?? 0;
@@ -108,13 +108,13 @@ export class Chart {
   #layers() {
     const { timesS, series } = this.#data;
     const heights = timesS.map(() => 0);
-    return series.map(({ values, stacked, colour }) => {
+    return series.map(({ values, stacked, color }) => {
       const points = values.map((value, n) => {
         const base = stacked ? heights[n] : 0;
         if (stacked) heights[n] += value ?? 0;
         return { timeS: timesS[n], value, base, top: base + value };
       });
-      return { stacked, colour, parts: stretches(points) };
+      return { stacked, color, parts: stretches(points) };
     });
   }
 
@@ -161,8 +161,8 @@ export class Chart {
 
   #readOut(picked) {
     const { timesS, series } = this.#data;
-    const entry = ({ label, colour, values }) =>
-      html("li", { class: colour }, label, html("b", {}, values.at(picked)?.toFixed(this.#plot.digits) ?? UNKNOWN));
+    const entry = ({ label, color, values }) =>
+      html("li", { class: color }, label, html("b", {}, values.at(picked)?.toFixed(this.#plot.digits) ?? UNKNOWN));
     say(this.#when, picked < 0 ? "" : `at ${timesS[picked].toFixed(1)} s`);
     this.#legend.replaceChildren(...series.map(entry));
   }
@@ -174,9 +174,9 @@ const across = ({ left, right, y }, value, kind) =>
 const upright = ({ top, bottom, x }, timeS, kind) =>
   svg("line", { class: kind, x1: x(timeS), x2: x(timeS), y1: top, y2: bottom });
 
-function shape({ x, y }, { parts, stacked, colour }) {
+function shape({ x, y }, { parts, stacked, color }) {
   const edge = (points, side) => points.map((point) => `${x(point.timeS)},${y(point[side])}`).join(" ");
   // "h0" gives a lone sample a round cap, so that it shows as a dot.
   const outline = (points) => `M${edge(points, "top")} ${stacked ? `${edge([...points].reverse(), "base")}Z` : "h0"}`;
-  return svg("path", { class: `${stacked ? "area" : "line"} ${colour}`, d: parts.map(outline).join("") });
+  return svg("path", { class: `${stacked ? "area" : "line"} ${color}`, d: parts.map(outline).join("") });
 }

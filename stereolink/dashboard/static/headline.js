@@ -4,7 +4,7 @@ import { byId, html, say } from "./dom.js";
 import { clock, count, decibels, milliseconds, percent, rate, rounded } from "./format.js";
 
 const RECENT_SAMPLES = 4; // Two seconds: half of one jumps about too much to read.
-const UNCOLOURED = ["depth", "synthesized"];
+const NOT_COLOR_VIEWS = ["depth", "synthesized"];
 
 function recent({ series }, pick) {
   const values = series.slice(-RECENT_SAMPLES).flatMap(pick).filter((value) => value != null);
@@ -14,7 +14,7 @@ function recent({ series }, pick) {
 /** Of the colour views' mean squared error, as in the summary. */
 function psnrDb(stats) {
   const errors = ({ psnr_y }) =>
-    Object.entries(psnr_y).map(([view, db]) => (UNCOLOURED.includes(view) ? null : 10 ** (-db / 10)));
+    Object.entries(psnr_y).map(([view, db]) => (NOT_COLOR_VIEWS.includes(view) ? null : 10 ** (-db / 10)));
   const error = recent(stats, errors);
   return error === null ? null : -10 * Math.log10(error);
 }

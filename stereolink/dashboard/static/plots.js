@@ -4,31 +4,31 @@ import { Chart } from "./chart.js";
 import { byId } from "./dom.js";
 import { milliseconds } from "./format.js";
 
-const VIEW_COLOURS = ["blue", "red", "green", "pink", "amber", "sky"];
+const VIEW_COLORS = ["blue", "red", "green", "pink", "amber", "sky"];
 const STAGES = { encode: "blue", protect: "pink", link: "sky", arrival: "sky", wait: "amber", decode: "green" };
 const RATES = [
-  { key: "source", label: "source", colour: "blue", stacked: true },
-  { key: "loss_free", label: "loss-free", colour: "green", stacked: true },
-  { key: "repair", label: "repair", colour: "amber", stacked: true },
-  { key: "wire", label: "all", colour: "grey" },
+  { key: "source", label: "source", color: "blue", stacked: true },
+  { key: "loss_free", label: "loss-free", color: "green", stacked: true },
+  { key: "repair", label: "repair", color: "amber", stacked: true },
+  { key: "wire", label: "all", color: "grey" },
 ];
 
 const PLOTS = [
   {
     name: "psnr", title: "PSNR", unit: "dB, luma", field: "psnr_y", scale: 1, digits: 1, range: [30, 40],
     lines: ({ session }) =>
-      (session.views ?? []).map((key, n) => ({ key, label: key, colour: VIEW_COLOURS[n % VIEW_COLOURS.length] })),
+      (session.views ?? []).map((key, n) => ({ key, label: key, color: VIEW_COLORS[n % VIEW_COLORS.length] })),
   },
   {
     name: "loss", title: "Loss", unit: "%", field: "loss", scale: 100, digits: 1, range: [0, 4],
     lines: ({ command }) => [
-      { key: "before", label: command === "relay" ? "packets" : "before repair", colour: "red" },
-      { key: "after", label: "after repair", colour: "green" },
+      { key: "before", label: command === "relay" ? "packets" : "before repair", color: "red" },
+      { key: "after", label: "after repair", color: "green" },
     ],
   },
   {
     name: "delay", title: "Delay", unit: "ms, capture to decoded", field: "delay_ms", scale: 1, digits: 0, range: [0, 10],
-    lines: () => Object.entries(STAGES).map(([key, colour]) => ({ key, label: key, colour, stacked: true })),
+    lines: () => Object.entries(STAGES).map(([key, color]) => ({ key, label: key, color, stacked: true })),
     limit: ({ session: { deadline_ms: value } }) => value && { value, label: `deadline ${milliseconds(value)}` },
   },
   {

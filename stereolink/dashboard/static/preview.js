@@ -16,7 +16,7 @@ const MODES = {
   difference: ["Difference", "The brighter, the further from the source."],
   concealed: ["Concealed", "Red areas did not arrive in time, and were filled in."],
 };
-const COLOUR = ["Colour", "The colour view alone."];
+const COLOR_WORDING = ["Colour", "The colour view alone."];
 
 export class Preview {
   #video = document.querySelector("#screen video");
@@ -42,7 +42,7 @@ export class Preview {
   }
 
   show({ modes, session, totals }) {
-    this.#wording = session.views?.includes("color") ? { ...MODES, left: COLOUR } : MODES;
+    this.#wording = session.views?.includes("color") ? { ...MODES, left: COLOR_WORDING } : MODES;
     this.#offer(modes ?? []);
     if (!this.#started && this.#mode && totals?.instants) {
       this.#started = true;
