@@ -25,6 +25,10 @@ class _Taken:
         self.drawings: dict[str, asyncio.Future[Pixels]] = {}
         self.jpegs: dict[str, asyncio.Future[bytes]] = {}
 
+    def shows(self, mode: str) -> bool:
+        """Without its source, a difference would be black, as if there were no error."""
+        return mode != "difference" or self.wish is Wish.SHOWN_AND_SOURCE
+
 
 class Pictures:
     def __init__(self, memory_fd: int, bell: socket.socket) -> None:
@@ -41,7 +45,7 @@ class Pictures:
     async def jpeg(self, mode: str) -> bytes | None:
         with suppress(TimeoutError):
             await asyncio.wait_for(self._next(mode), _PATIENCE_S)
-        if (taken := self._latest) is None:
+        if (taken := self._latest) is None or not taken.shows(mode):
             return None
         pixels = await self._drawing(taken, mode)
         if mode not in taken.jpegs:
@@ -55,7 +59,7 @@ class Pictures:
             if self._coming is None or self._coming.done():
                 self._coming = asyncio.create_task(self._fetch())
             taken = await asyncio.shield(self._coming)
-            if mode != "difference" or taken.wish is Wish.SHOWN_AND_SOURCE:
+            if taken.shows(mode):
                 return taken
 
     async def _fetch(self) -> _Taken:

@@ -1,5 +1,6 @@
 """From the pictures that a session shows to those of the preview."""
 
+import asyncio
 import socket
 import tempfile
 
@@ -13,6 +14,7 @@ from stereolink.dashboard.desk import Desk
 from stereolink.dashboard.handover import MEMORY_BYTES, Giver, Taker, Wish
 from stereolink.dashboard.modes import MODES
 from stereolink.dashboard.pace import STEPS, Pace
+from stereolink.dashboard.pictures import Pictures
 from stereolink.dashboard.render import render
 from stereolink.dashboard.tap import Tap
 
@@ -22,7 +24,7 @@ STEREO = ("left", "right")
 class Bench:
     def __init__(self, memory, bell, ear):
         self.tap, self.taker = Tap(Giver(memory.fileno(), bell), Desk("run", [])), Taker(memory.fileno())
-        self.ear, self.instant = ear, 0
+        self.memory, self.ear, self.instant = memory, ear, 0
 
     def show(self, images, wish=Wish.SHOWN_AND_SOURCE, source=None, lost=None):
         self.tap.begin(tuple(images), 10, True)
@@ -69,6 +71,20 @@ def test_the_difference_shows_only_where_there_is_one(bench):
         bench.show({"left": flat(100), "right": flat(110)}, source=flat(100)), "difference", 1280
     )
     assert picture[:, :64].max() < 8 and picture[:, 64:].max() > 100
+
+
+def test_no_difference_is_drawn_of_an_instant_that_came_without_its_source(bench):
+    async def watch():
+        pictures = Pictures(bench.memory.fileno(), bench.ear)
+        bench.tap.begin(("left",), 10, True)
+        first = asyncio.ensure_future(pictures.next("left"))
+        while not first.done():
+            bench.tap.show(0, "left", flat(100), flat(200), None)
+            await asyncio.wait([first], timeout=0.01)
+        return await pictures.jpeg("left"), await pictures.jpeg("difference")
+
+    left, difference = asyncio.run(watch())
+    assert left and difference is None
 
 
 def test_a_concealed_area_lingers_and_then_goes(bench):
