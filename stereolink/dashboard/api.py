@@ -8,6 +8,7 @@ from aiohttp import web
 
 from stereolink.dashboard.connections import Connections
 from stereolink.dashboard.guard import read_object, read_texts
+from stereolink.dashboard.protocol import STARTING
 from stereolink.dashboard.refusal import RefusedError
 from stereolink.dashboard.remote import Remote
 
@@ -61,7 +62,7 @@ class Api:
         if "link" in (values := stats["controls"]["values"]):
             return web.json_response({"link": values["link"]})
         if stats["command"] == "run":
-            raise RefusedError(409, "the session is still starting; try again once it runs")
+            raise RefusedError(409, STARTING)
         raise RefusedError(404, "a receiver has no link; ask the relay")
 
     async def _put_link(self, request: web.Request) -> web.Response:

@@ -5,7 +5,7 @@ from multiprocessing.connection import Connection
 from typing import Any, Protocol
 
 from common.errors import InputError
-from stereolink.dashboard.protocol import Reply
+from stereolink.dashboard.protocol import STARTING, Reply
 from stereolink.steering.controls import Controls
 from stereolink.steering.monitor import Monitor
 
@@ -29,7 +29,7 @@ class Desk:
 
     def change(self, options: Mapping[str, object]) -> Reply:
         if self.controls is None:
-            return Reply(409, {"error": "the session is still starting; try again once it runs"})
+            return Reply(409, {"error": STARTING})
         try:
             self.controls.request(options)
         except InputError as error:

@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple
 
+STARTING = "the session is still starting; try again once it runs"
+
 
 class CameraRequest(NamedTuple):
     """What the page should ask its camera for."""

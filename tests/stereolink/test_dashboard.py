@@ -17,7 +17,10 @@ import cv2
 import numpy as np
 import pytest
 
+from stereolink.dashboard.api import Api
 from stereolink.dashboard.connections import MAX_CONNECTIONS, Connections
+from stereolink.dashboard.video_api import VideoApi
+from tests import needs
 from tests.stereolink.harness import PATIENCE_S, Command, command, udp_socket, until
 
 LIVE = "run --size 96x64 --fps 10 --loop --deadline 5s --serve 0"
@@ -91,6 +94,41 @@ def test_a_run_tells_what_it_is_and_shows_every_mode(live):
     widths = {mode: live.picture(mode).shape[1] for mode in stats["modes"]}
     pairs, singles = ("side-by-side", "difference", "concealed"), ("anaglyph", "left", "right", "depth")
     assert widths == dict.fromkeys(pairs, 192) | dict.fromkeys(singles, 96)
+
+
+ROUTES = {
+    *("GET /api/stats", "GET /api/link", "PUT /api/link", "GET /api/controls", "PUT /api/controls"),
+    *("POST /api/preview", "PUT /api/preview/ID", "DELETE /api/preview/ID"),
+    *("GET /api/picture", "POST /api/camera"),
+}
+"""Scripts rely on these, and on the fields below. More may be added, and none removed."""
+MANUAL = (needs.ROOT / "docs" / "dashboard.md").read_text(encoding="utf-8")
+
+
+def test_the_routes_are_the_released_ones_and_the_manuals():
+    routes = [route for kind in (Api, VideoApi) for route in kind.routes(object.__new__(kind))]
+    assert {f"{route.method} {route.path.format(id='ID')}" for route in routes} == ROUTES
+    assert set(re.findall(r"^\| `([A-Z]+ /[^?`]*)", MANUAL, re.MULTILINE)) == ROUTES
+
+
+def test_the_fields_are_the_released_ones_and_the_manuals(live):
+    until(lambda: live.get("/api/stats")["series"][0]["rate_bps"])
+    stats = live.get("/api/stats")
+    sample, controls = stats["series"][0], stats["controls"]
+    for found, names in (
+        (stats, "command state session totals series controls modes camera"),
+        (stats["session"], "width height fps coding codec views deadline_ms first_instant"),
+        (sample, "time_s psnr_y delay_ms rate_bps loss"),
+        (sample["delay_ms"], "total encode protect link wait decode"),
+        (sample["rate_bps"], "source repair loss_free wire"),
+        (sample["loss"], "before after"),
+        (controls, "values choices link"),
+        (controls["values"], "link policy fec overhead loss_free"),
+        (controls["choices"], "link policy fec"),
+        (controls["link"], "understood warnings simple paths delay_ms jitter_ms loss rate_bps"),
+    ):
+        assert set(found) == set(names.split())
+        assert not [name for name in found if f"`{name}`" not in MANUAL.partition("## The HTTP interface")[2]]
 
 
 def test_the_page_may_load_only_its_own_files(live):

@@ -14,6 +14,7 @@ import { Steering } from "./steering.js";
 const POLL_MS = 400;
 const RETRY_MS = 3000;
 const MISSES_AT_THE_END = 3;
+const GONE = 410;
 const STATES = { starting: "Starting", running: "Live", ended: "Ended", refused: "Refused" };
 
 const steering = new Steering((state) => panels.forEach((panel) => panel.show(state)));
@@ -44,7 +45,8 @@ function show(stats, revision) {
 }
 
 /** Null if the session does not answer. */
-const poll = () => call("GET", "stats").catch((error) => (error instanceof Refusal ? error : null));
+const poll = () =>
+  call("GET", "stats").catch((error) => (error instanceof Refusal && error.status !== GONE ? error : null));
 
 async function follow() {
   for (let misses = 0; misses < MISSES_AT_THE_END; ) {
@@ -56,7 +58,6 @@ async function follow() {
       await pause(RETRY_MS);
     } else if (answer) {
       show(answer, revision);
-      if (answer.state === "ended") return;
     }
     await pause(POLL_MS);
   }
@@ -73,8 +74,7 @@ function end() {
 async function awaitReturn() {
   for (;;) {
     await pause(RETRY_MS);
-    const answer = await poll();
-    if (answer && answer.state !== "ended") return location.reload();
+    if (await poll()) return location.reload();
   }
 }
 
