@@ -38,7 +38,7 @@ def rcpt(psnr: str, policy: str, out: str, force: bool, **given: Any) -> None:
     link = _one_link(config)
     _check_out(Path(out), force, config)
     from stereolink.cli.terminal import Terminal
-    from stereolink.plans.rcpt_clip import Request, plan_clip
+    from stereolink.plans.rcpt.clip import Request, plan_clip
 
     with Terminal() as terminal:
         (made,) = plan_clip(config, [Request(link, targets, policy == "equal")], terminal)

@@ -1,6 +1,6 @@
 """The papers' experiments, with their claims beside our results.
 
-Each name is a module with `TITLE` and `reproduce`, and with `survey` if its sources are not a session's.
+Each name is a package with `TITLE` and `reproduce`, and with `survey` if its sources are not a session's.
 """
 
 REPRODUCTIONS = {

@@ -7,9 +7,9 @@ from scipy.sparse import eye, kron
 
 from common.sources import SourceInfo, SourceOptions, open_source
 from sender.coder import CodingSettings
-from stereolink.plans import knapsack
 from stereolink.plans.gop import CodedGop, Gop
-from stereolink.plans.rows import row_distortions, rows_of, without
+from stereolink.plans.rcpt import knapsack
+from stereolink.plans.rcpt.rows import row_distortions, rows_of, without
 
 
 def problem(seed, items, options=6):

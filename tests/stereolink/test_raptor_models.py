@@ -15,7 +15,7 @@ from netem.link import Link
 from stereolink.plans.raptor import paper, rd
 from stereolink.plans.raptor.chain import chain_of, failure
 from stereolink.plans.raptor.parity import Sharing, spread
-from stereolink.reproductions import raptor_tables as tables
+from stereolink.reproductions.raptor_uep import tables
 
 BURSTS = ["loss gemodel 4% 25% 80% 2%", "loss state 4% 20% 30% 40% 2%"]
 
@@ -88,7 +88,7 @@ def test_bursts_leave_what_they_leave_on_the_emulated_link(link):
 
 def test_raptorq_fails_about_as_often_as_the_exact_model_says():
     pytest.importorskip("raptorq")
-    from stereolink.reproductions.raptor_model import undecoded
+    from stereolink.reproductions.raptor_uep.model import undecoded
 
     generator = np.random.default_rng(0)
     assert (undecoded(20, 20, 19, 20, generator) > 0).all()

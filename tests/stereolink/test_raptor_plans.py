@@ -12,7 +12,8 @@ from pytest import approx
 import stereolink
 from stereolink.cli import main
 from stereolink.report import page
-from stereolink.reproductions import raptor_played, raptor_uep
+from stereolink.reproductions import raptor_uep
+from stereolink.reproductions.raptor_uep import played
 
 pytest.importorskip("raptorq")
 
@@ -72,7 +73,7 @@ def test_the_prediction_holds_over_many_seeds(tmp_path, link, policy):
     plan = make(tmp_path / "plan.json", f"--policy {policy} --frames 5", link)
     grid = {"base": {"plan": str(tmp_path / "plan.json")}, "seeds": 40}
     rows = stereolink.sweep(grid, tmp_path / "sweep", workers=1, report=False).rows
-    played_db = raptor_played.of_mean_mse_db([row["psnr_y_weighted"] for row in rows])
+    played_db = played.of_mean_mse_db([row["psnr_y_weighted"] for row in rows])
     assert played_db == approx(plan["prediction"]["psnr_y_weighted"], abs=0.5)
     assert not any(row["packets.late"] for row in rows)
 
@@ -141,7 +142,7 @@ def test_the_reproduction_checks_its_claims(tmp_path, monkeypatch):
     monkeypatch.setattr(raptor_uep, "INSTANTS", 4)
     monkeypatch.setattr(raptor_uep, "_QUICK_RATES_KBPS", (500,))
     monkeypatch.setattr(raptor_uep, "_QUICK_SEEDS", 2)
-    monkeypatch.setattr(raptor_played, "LOSSES_PERCENT", (10, 20))
+    monkeypatch.setattr(played, "LOSSES_PERCENT", (10, 20))
     assert (
         main(shlex.split(f"reproduce raptor-uep --quick --size 128x96 --workers 1 --out {tmp_path}/out")) == 0
     )

@@ -13,8 +13,8 @@ from sender.multicast.popular import Grain
 from stereolink.cli import main
 from stereolink.multiview import planning
 from stereolink.report import figures
-from stereolink.reproductions import lagrangian, rcpt_cases, rcpt_study
-from stereolink.reproductions.propagation import Fit, LossStudy
+from stereolink.reproductions import lagrangian, rcpt_uep
+from stereolink.reproductions.lagrangian.propagation import Fit, LossStudy
 from tests.stereolink.plan_parts import stand_in_tables
 
 
@@ -46,8 +46,8 @@ def drawn(out):
 
 def test_rcpt_uep_reports_the_savings_of_the_plans_that_it_keeps(tmp_path, monkeypatch):
     stand_in_tables(monkeypatch, tmp_path / "cache")
-    tiny = rcpt_cases.QUICK._replace(fading=rcpt_cases.QUICK.fading[:1], seeds=2, patterns=3)
-    monkeypatch.setattr(rcpt_cases, "QUICK", tiny)
+    tiny = rcpt_uep.cases.QUICK._replace(fading=rcpt_uep.cases.QUICK.fading[:1], seeds=2, patterns=3)
+    monkeypatch.setattr(rcpt_uep.cases, "QUICK", tiny)
     out = tmp_path / "out"
     claims = reproduce("rcpt-uep", out, "--size 64x64 --frames 3")
     assert {int(re.match(r"figure-(\d+)", name)[1]) for name in drawn(out)} == {*range(3, 12)}
@@ -62,7 +62,7 @@ def test_rcpt_uep_reports_the_savings_of_the_plans_that_it_keeps(tmp_path, monke
     assert saving["holds"] == (saving["measured"] >= 11)
     assert f"{100 - 100 * uep['wire_bytes'] / eep['wire_bytes']:.1f}% of wire bytes" in saving["claim"]
     assert {claim["holds"] for claim in claims} == {True, False}
-    monkeypatch.setattr(rcpt_study, "plan_clip", None)
+    monkeypatch.setattr(rcpt_uep.study, "plan_clip", None)
     assert reproduce("rcpt-uep", out, "--size 64x64 --frames 3") == claims
 
 

@@ -13,10 +13,10 @@ from netem.language import parse_link
 from netem.spec import Phase
 from sender.coder import CodingSettings
 from stereolink.config import Config
-from stereolink.plans.measures import GopMeasures
 from stereolink.plans.plan import GopPlan, Plan
 from stereolink.plans.playing import describe_source
-from stereolink.plans.rcpt import Allocation, Goal, Problem, describe
+from stereolink.plans.rcpt.measures import GopMeasures
+from stereolink.plans.rcpt.problem import Allocation, Goal, Problem, describe
 from stereolink.plans.threads import map_gops
 from stereolink.result import Observer
 from stereolink.sessions.protection import slice_losses

@@ -9,7 +9,7 @@ from scipy import stats
 from stereolink.plans.gop import Floats
 from stereolink.report.page import Plot, Table, Text
 from stereolink.reproductions.experiment import Experiment
-from stereolink.reproductions.rcpt_cases import (
+from stereolink.reproductions.rcpt_uep.cases import (
     ASYMMETRIC_UEP,
     EEP,
     HIGH_DB,
@@ -19,8 +19,8 @@ from stereolink.reproductions.rcpt_cases import (
     Setting,
     scalable,
 )
-from stereolink.reproductions.rcpt_model import histograms
-from stereolink.reproductions.rcpt_study import Study
+from stereolink.reproductions.rcpt_uep.model import histograms
+from stereolink.reproductions.rcpt_uep.study import Study
 
 Played = Mapping[Case, Sequence[Mapping[str, Any]]]
 """Each plan's runs, in the order of their seeds."""

@@ -7,9 +7,9 @@ from common.fec import raptor
 from stereolink.plans.raptor.clip import plan_clip
 from stereolink.plans.raptor.layers import LayeredGop
 from stereolink.plans.raptor.problem import Problem
-from stereolink.reproductions import raptor_model, raptor_played
 from stereolink.reproductions.experiment import Experiment
-from stereolink.reproductions.raptor_played import PAPER, Case
+from stereolink.reproductions.raptor_uep import model
+from stereolink.reproductions.raptor_uep.played import PAPER, Case, Played, cases
 
 TITLE = "Raptor-coded layers with optimal source and parity rates"
 
@@ -30,17 +30,17 @@ def reproduce(experiment: Experiment) -> None:
     # The paper's bandwidths suit pictures of its size.
     scale = max(1, round(info.width * info.height * info.fps / _PAPER_PIXELS_PER_S))
     rates_kbps = [scale * rate for rate in (_QUICK_RATES_KBPS if experiment.quick else _RATES_KBPS)]
-    requests = list(dict.fromkeys(case.request for case in raptor_played.cases(rates_kbps)))
+    requests = list(dict.fromkeys(case.request for case in cases(rates_kbps)))
     fitted = Case(PAPER, 10, rates_kbps[len(rates_kbps) // 2]).request
     fits = []
 
     def study(gop: LayeredGop, problems: Sequence[Problem]) -> None:
-        fits.append(raptor_model.held_out(gop, problems[requests.index(fitted)]))
+        fits.append(model.held_out(gop, problems[requests.index(fitted)]))
 
     experiment.observer.say(f"Making {len(requests)} plans.")
     plans = dict(zip(requests, plan_clip(experiment.clip, requests, experiment.observer, study), strict=True))
-    played = raptor_played.Played(experiment, rates_kbps, plans, _QUICK_SEEDS if experiment.quick else _SEEDS)
-    raptor_model.show_fits(experiment, fits[0], fitted.bitrate)
-    raptor_model.show_code(experiment)
-    raptor_model.show_tables(experiment)
-    played.show()
+    results = Played(experiment, rates_kbps, plans, _QUICK_SEEDS if experiment.quick else _SEEDS)
+    model.show_fits(experiment, fits[0], fitted.bitrate)
+    model.show_code(experiment)
+    model.show_tables(experiment)
+    results.show()

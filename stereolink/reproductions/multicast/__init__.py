@@ -16,7 +16,7 @@ from stereolink.multiview.popularity import SHAPES
 from stereolink.report.figures import Series, curves
 from stereolink.report.page import Plot, Table, Text
 from stereolink.reproductions.experiment import Experiment
-from stereolink.reproductions.multicast_cases import Case, Cases, mbps_of
+from stereolink.reproductions.multicast.cases import Case, Cases, mbps_of
 from stereolink.sessions.multicast import open_cameras
 from stereolink.sweeps.pools import cores
 

@@ -2,9 +2,9 @@
 
 from common.errors import InputError
 from stereolink.report.page import Text
-from stereolink.reproductions import rcpt_bits, rcpt_cases, rcpt_model, rcpt_played
 from stereolink.reproductions.experiment import Experiment
-from stereolink.reproductions.rcpt_study import Study
+from stereolink.reproductions.rcpt_uep import bits, cases, model, played
+from stereolink.reproductions.rcpt_uep.study import Study
 
 TITLE = "Unequal protection of stereo video with turbo codes"
 
@@ -13,17 +13,17 @@ def reproduce(experiment: Experiment) -> None:
     experiment.need_stereo()
     if experiment.clip.loop:
         raise InputError("a plan covers its source once; leave out --loop")
-    setting = rcpt_cases.QUICK if experiment.quick else rcpt_cases.FULL
+    setting = cases.QUICK if experiment.quick else cases.FULL
     experiment.shorten(setting.instants)
     study = Study(experiment, setting)
-    played = rcpt_played.play(experiment, setting, study)
+    runs = played.play(experiment, setting, study)
     words = (
         "UEP gives each row of macroblocks a code rate of its own, and EEP gives each GOP the best single rate. "
         "40/33 is the PSNR target of the left and the right view. SNR is for each channel symbol."
     )
     experiment.show("", Text(words, "note"))
-    rcpt_model.show_additivity(experiment, study.findings)
-    rcpt_model.show_rates(experiment, setting, study.findings)
-    rcpt_played.show_quality(experiment, setting, study, played)
-    rcpt_bits.show_savings(experiment, setting, study)
-    rcpt_played.show_losses(experiment, setting, study, played)
+    model.show_additivity(experiment, study.findings)
+    model.show_rates(experiment, setting, study.findings)
+    played.show_quality(experiment, setting, study, runs)
+    bits.show_savings(experiment, setting, study)
+    played.show_losses(experiment, setting, study, runs)

@@ -8,7 +8,7 @@ import numpy as np
 from stereolink.report.figures import Series, curves
 from stereolink.report.page import Plot, Table
 from stereolink.reproductions.experiment import Experiment
-from stereolink.reproductions.rcpt_cases import (
+from stereolink.reproductions.rcpt_uep.cases import (
     ASYMMETRIC_EEP,
     ASYMMETRIC_UEP,
     CODINGS,
@@ -20,7 +20,7 @@ from stereolink.reproductions.rcpt_cases import (
     Setting,
     scalable,
 )
-from stereolink.reproductions.rcpt_study import Study
+from stereolink.reproductions.rcpt_uep.study import Study
 
 _MEASURES = {"coded_bits": "source and parity bits", "wire_bytes": "wire bytes"}
 

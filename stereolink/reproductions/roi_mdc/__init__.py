@@ -10,8 +10,8 @@ from common.sources import open_source
 from common.sources.rendered import SCENE
 from stereolink.report.figures import Series, curves
 from stereolink.report.page import Plot, Text
-from stereolink.reproductions import roi_regions
 from stereolink.reproductions.experiment import Experiment
+from stereolink.reproductions.roi_mdc import regions
 from stereolink.result import SweepResult
 from stereolink.sessions.sourcing import source_options
 
@@ -55,7 +55,7 @@ def reproduce(experiment: Experiment) -> None:
     _against_count(experiment, by_count)
     experiment.observer.say("Finding the regions.")
     curve_sections, experiment.sections = experiment.sections, []
-    roi_regions.study(experiment)
+    regions.study(experiment)
     experiment.sections += curve_sections
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from common import metrics
 from stereolink.plans.gop import CodedGop, Floats
-from stereolink.plans.rows import rows_of, without
+from stereolink.plans.rcpt.rows import rows_of, without
 
 PAIRS = ("adjacent", "same row", "other")
 

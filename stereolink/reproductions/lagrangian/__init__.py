@@ -9,7 +9,7 @@ from common.errors import InputError
 from stereolink.report.figures import Series, curves
 from stereolink.report.page import Plot
 from stereolink.reproductions.experiment import Experiment, series
-from stereolink.reproductions.propagation import Fit, LossStudy
+from stereolink.reproductions.lagrangian.propagation import Fit, LossStudy
 from stereolink.result import SweepResult
 
 TITLE = "Low-delay distortion model, with a loss-free and a best-effort service"

@@ -13,13 +13,13 @@ from pydantic import BaseModel, ValidationError
 from common.fec import turbo
 from common.textfile import replace_file
 from stereolink import api
-from stereolink.plans.additivity import PAIRS, Additivity
-from stereolink.plans.measures import GopMeasures
 from stereolink.plans.plan import Plan, load_plan
-from stereolink.plans.rcpt import Allocation
-from stereolink.plans.rcpt_clip import plan_clip
+from stereolink.plans.rcpt.additivity import PAIRS, Additivity
+from stereolink.plans.rcpt.clip import plan_clip
+from stereolink.plans.rcpt.measures import GopMeasures
+from stereolink.plans.rcpt.problem import Allocation
 from stereolink.reproductions.experiment import Experiment
-from stereolink.reproductions.rcpt_cases import CODINGS, UEP, Case, Setting, scalable
+from stereolink.reproductions.rcpt_uep.cases import CODINGS, UEP, Case, Setting, scalable
 from stereolink.sweeps import inputs
 
 LOSSES_PERCENT = (0.5, 1, 2, 5)

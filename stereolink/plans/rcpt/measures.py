@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from common import codings, metrics
 from common.errors import InputError
 from common.limits import MAX_QP
-from stereolink.plans import search
 from stereolink.plans.gop import CodedGop, Floats, Gop
-from stereolink.plans.rows import Row, row_distortions, rows_of, slice_rows
-from stereolink.plans.search import Qps
+from stereolink.plans.rcpt import search
+from stereolink.plans.rcpt.rows import Row, row_distortions, rows_of, slice_rows
+from stereolink.plans.rcpt.search import Qps
 
 _START_QP = 28
 # Rules of thumb, which only choose where the search starts.

@@ -3,7 +3,7 @@
 from itertools import product
 from typing import NamedTuple
 
-from stereolink.plans.rcpt_clip import Request
+from stereolink.plans.rcpt.clip import Request
 
 CODINGS = ("joint", "scalable")
 VIEWS = ("left", "right")

@@ -7,12 +7,12 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from stereolink.plans.additivity import PAIRS
+from stereolink.plans.rcpt.additivity import PAIRS
 from stereolink.report import figures
 from stereolink.report.page import Plot, Table
 from stereolink.reproductions.experiment import Experiment
-from stereolink.reproductions.rcpt_cases import CODINGS, VIEWS, Setting
-from stereolink.reproductions.rcpt_study import LOSSES_PERCENT, Findings
+from stereolink.reproductions.rcpt_uep.cases import CODINGS, VIEWS, Setting
+from stereolink.reproductions.rcpt_uep.study import LOSSES_PERCENT, Findings
 
 _ERROR = "Measured less modelled PSNR (dB)"
 _PAPER_ERRORS_DB = {("joint", 2): 0.105, ("scalable", 2): 0.15, ("joint", 5): 0.278, ("scalable", 5): 0.239}

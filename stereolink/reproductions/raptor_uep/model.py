@@ -14,8 +14,8 @@ from stereolink.plans.raptor.layers import LayeredGop
 from stereolink.plans.raptor.problem import Problem
 from stereolink.report.figures import Series, curves
 from stereolink.report.page import Plot, Table, Text
-from stereolink.reproductions import raptor_tables as tables
 from stereolink.reproductions.experiment import Experiment
+from stereolink.reproductions.raptor_uep import tables
 
 _HELD_OUT = [*itertools.product((-3, 3), repeat=3), (-1, -1, -1), (1, 1, 1), (2, -2, 1), (-2, 2, -1)]
 """Steps from the middle sample."""
