@@ -13,11 +13,11 @@ from common.sources import Images, SourceInfo
 from common.video import h264
 from common.video.image import Image
 from common.wire.datagram import Service
-from common.wire.description import Description
 from receiver.concealment import METHODS
 from receiver.player import Player
 from receiver.records import Released, Shown, State
 from sender.coder import Coder, CodingSettings
+from sender.describing import describe_session
 from sender.packetiser import label_of
 from sender.pictures import CodedInstant, CodedPicture
 from sender.reconstruction import Reconstruction
@@ -45,19 +45,11 @@ class Gop:
 
 class CodedGop:
     def __init__(self, gop: Gop, conceal: str = "copy") -> None:
-        info, settings, images = gop.info, gop.settings, gop.images
+        info, settings, images = replace(gop.info, instants=len(gop.images)), gop.settings, gop.images
         self.images, self.views, self._gop = images, info.views, gop
         self._settings = replace(settings, schedule=(settings.qps,))
-        coder = Coder(replace(info, instants=len(images)), self._settings)
-        self.description = Description(
-            width=info.width,
-            height=info.height,
-            rate=info.fps.as_integer_ratio(),
-            deadline_s=1,
-            coding=settings.coding,
-            fec="none",
-            streams=coder.streams,
-        )
+        coder = Coder(info, self._settings)
+        self.description = describe_session(info, settings, coder.streams, deadline_s=1, fec="none")
         self.coded = self._decoded([coder.encode(instant, each) for instant, each in enumerate(images)])
         self._player = Player(self.description, METHODS[conceal])
         self._history: dict[str, Image] | None = None

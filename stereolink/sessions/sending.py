@@ -14,6 +14,7 @@ from sender import auto, synthesis_damage
 from sender.adaptive.harm import Harm
 from sender.adaptive.sender import AdaptiveSender
 from sender.coder import Coder
+from sender.describing import describe_session
 from sender.distortion import Estimator, Propagation, with_true_distortion
 from sender.endpoint import SendingEnd
 from sender.pictures import Codable, CodedInstant, Order
@@ -60,22 +61,17 @@ class Sending:
             raise InputError("the source ended before the session began; give one that keeps sending")
         settings = coding_settings(config, self.source, sample, ip_udp_bytes)
         self._coder = Coder(info, settings)
-        self.description = Description(
-            width=info.width,
-            height=info.height,
-            rate=info.fps.as_integer_ratio(),
+        self.description = describe_session(
+            info,
+            settings,
+            self._coder.streams,
             deadline_s=config.deadline_s,
-            coding=settings.coding,
             fec="rlc" if config.adaptive else config.fec,
-            streams=self._coder.streams,
-            instants=info.instants,
             start=config.start,
             loop=config.loop,
             fingerprint=fingerprint(sample[0]),
             block=config.block_instants,
             layered=config.plan is not None and config.fec == "raptor",
-            depth=info.depth,
-            quartered=settings.quartered,
             steered=config.steered,
             sliding=config.sliding,
             acks=config.adaptive,

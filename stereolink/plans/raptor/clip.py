@@ -14,8 +14,8 @@ from common.sources import Source, SourceInfo, open_source
 from common.units import format_rate, parse_bitrate
 from common.wire.control import Announcement, SenderInfo
 from common.wire.datagram import IPV4_UDP_BYTES
-from common.wire.description import Description
 from sender.coder import Coder, CodingSettings
+from sender.describing import describe_session
 from sender.endpoint import announcements
 from stereolink.config import Config
 from stereolink.plans.gop import Gop
@@ -128,17 +128,14 @@ def _prepared(config: Config) -> tuple[Config, Source]:
 
 def _announcement_bytes(info: SourceInfo, settings: CodingSettings) -> int:
     """With its numbers as long as they come, so that a plan stays within its budget."""
-    description = Description(
-        width=info.width,
-        height=info.height,
-        rate=info.fps.as_integer_ratio(),
+    description = describe_session(
+        info,
+        settings,
+        Coder(info, replace(settings, qps=dict.fromkeys(VIEWS, 26))).streams,
         deadline_s=10.001,
-        coding=settings.coding,
         fec="raptor",
         block=settings.gop,
         layered=True,
-        streams=Coder(info, replace(settings, qps=dict.fromkeys(VIEWS, 26))).streams,
-        instants=info.instants,
         start=2**31,
         fingerprint=2**31,
     )
