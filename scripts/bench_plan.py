@@ -14,7 +14,8 @@ from scripts.benchmarking import Scoreboard
 from scripts.clips import clip_parser
 from stereolink import Config
 from stereolink.plans.gop import CodedGop, Floats, Gop
-from stereolink.plans.rcpt.clip import GOP, prepared, row_settings
+from stereolink.plans.rcpt import GOP
+from stereolink.plans.rcpt.clip import prepared, row_settings
 from stereolink.plans.rcpt.measures import GopMeasures
 from stereolink.plans.rcpt.problem import Allocation, Goal, Problem
 from stereolink.plans.rcpt.rows import row_distortions, rows_of, without

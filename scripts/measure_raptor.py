@@ -13,8 +13,9 @@ from stereolink.plans.plan import LAYERS
 from stereolink.plans.raptor.clip import Request, plan_clip
 from stereolink.plans.raptor.layers import LayeredGop
 from stereolink.plans.raptor.problem import Problem
+from stereolink.reproductions.experiment import of_mean_mse_db
 from stereolink.reproductions.raptor_uep.model import held_out
-from stereolink.reproductions.raptor_uep.played import FIGURE, of_mean_mse_db
+from stereolink.reproductions.raptor_uep.played import FIGURE
 from stereolink.result import Observer
 from stereolink.sweeps.intervals import CI_SUFFIX
 

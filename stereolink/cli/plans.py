@@ -1,6 +1,7 @@
 """The `plan` commands."""
 
 import math
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +10,8 @@ import click
 from common.errors import InputError
 from common.units import format_rate
 from stereolink.cli import options
+from stereolink.plans.raptor import PAPER_SETTING as RAPTOR_SETTING
+from stereolink.plans.rcpt import PAPER_SETTING as RCPT_SETTING
 
 if TYPE_CHECKING:
     from stereolink.config import Config
@@ -17,12 +20,16 @@ _OUT = click.option("--out", metavar="FILE", required=True, help="The plan, as J
 _FORCE = click.option("--force", is_flag=True, help="Replace the file if it exists.")
 
 
+def _shown(setting: Mapping[str, object]) -> dict[str, str]:
+    return {name: str(value) for name, value in setting.items()}
+
+
 @click.group()
 def plan() -> None:
     """Optimise rates and protection ahead of time, for run --plan FILE."""
 
 
-@plan.command(params=options.parameters("plan", {"gop": "20", "coding": "joint", "deadline": "500ms"}))
+@plan.command(params=options.parameters("plan", _shown(RCPT_SETTING)))
 @click.option("--psnr", metavar="DB", required=True, help="Each view's target: 40, or left=40,right=33.")
 @click.option(
     "--policy",
@@ -35,7 +42,7 @@ def plan() -> None:
 def rcpt(psnr: str, policy: str, out: str, force: bool, **given: Any) -> None:
     """The fewest source and parity bits that meet each view's PSNR on a radio link."""
     config, targets = options.configuration("plan", given), _parse_psnr(psnr)
-    link = _one_link(config)
+    link = _one_link(config, "awgn 2db")
     _check_out(Path(out), force, config)
     from stereolink.cli.terminal import Terminal
     from stereolink.plans.rcpt.clip import Request, plan_clip
@@ -58,7 +65,7 @@ def rcpt(psnr: str, policy: str, out: str, force: bool, **given: Any) -> None:
 
 
 @plan.command(
-    params=options.parameters("plan raptor", {"gop": "30", "slice_bytes": "150", "deadline": "one that fits"})
+    params=options.parameters("plan raptor", _shown(RAPTOR_SETTING) | {"deadline": "one that fits"})
 )
 @click.option(
     "--model",
@@ -108,7 +115,7 @@ def raptor(model: str, policy: str, out: str, force: bool, **given: Any) -> None
     click.echo(f"The plan is in {click.format_filename(out)}")
 
 
-def _one_link(config: "Config", example: str = "awgn 2db") -> str:
+def _one_link(config: "Config", example: str) -> str:
     if len(config.link) != 1:
         raise InputError(f"a plan is made for one link; give --link once, as in --link '{example}'")
     return config.link[0]

@@ -23,6 +23,8 @@ from sender.pictures import CodedInstant, CodedPicture
 from sender.reconstruction import Reconstruction
 
 Floats = NDArray[np.float64]
+Qps = tuple[int, ...]
+"""A quantiser for each track, or for each layer."""
 Kept = Callable[[int, CodedPicture], NDArray[np.bool_] | None]
 """For an instant of the GOP and its picture, which slices arrive; None if all do."""
 

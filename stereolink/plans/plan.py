@@ -18,9 +18,9 @@ MAX_REPAIR = 20_000
 """Packets for one block."""
 _MAX_BYTES = 256 << 20
 
+SourceOption = Literal["layout", "start", "frames", "fps", "size"]
 Brought = Literal[
-    "layout", "start", "frames", "fps", "size", "coding", "gop", "preset", "threads",
-    "fec", "deadline", "link", "conceal", "slice_bytes", "block",
+    SourceOption, "coding", "gop", "preset", "threads", "fec", "deadline", "link", "conceal", "slice_bytes", "block"
 ]  # fmt: skip
 """A plan may come from anyone, so it cannot name a policy to load or a file to write."""
 

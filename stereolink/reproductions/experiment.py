@@ -7,6 +7,9 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from common.errors import InputError, suggest
 from common.sources import SourceInfo, open_source
 from common.textfile import replace_file
@@ -37,11 +40,18 @@ class Experiment:
     claims: list[Claim] = field(default_factory=list)
     sections: list[page.Section] = field(default_factory=list)
 
+    def change_clip(self, **options: Any) -> None:
+        self.clip = self.clip.changed(**options)
+        self.info = open_source(source_options(self.clip)).info
+
     def shorten(self, instants: int) -> None:
         """Use at most so many instants, unless the user has said how many."""
         if self.clip.frames is None and self.info.instants is not None and self.info.instants > instants:
-            self.clip = self.clip.changed(frames=instants)
-            self.info = open_source(source_options(self.clip)).info
+            self.change_clip(frames=instants)
+
+    def need_instants(self, instants: int) -> None:
+        if (self.info.instants or 0) < instants:
+            raise InputError(f"this experiment needs at least {instants} instants; give a longer clip")
 
     def need_stereo(self) -> None:
         if self.info.views != ("left", "right"):
@@ -75,6 +85,11 @@ def series(label: str, x: Sequence[float], rows: Sequence[Mapping[str, Any]], fi
     return Series(label, x, [row[figure] for row in rows], [row[figure + CI_SUFFIX] for row in rows])
 
 
+def of_mean_mse_db(psnrs_db: ArrayLike) -> float:
+    """The mean of the distortions, not of the decibels."""
+    return float(-10 * np.log10(np.mean(10 ** (-np.asarray(psnrs_db) / 10))))
+
+
 def reproduce(
     name: str, clip: Config, out: Path | None, quick: bool, observer: Observer, **sweep_options: Any
 ) -> Reproduction:
@@ -85,34 +100,30 @@ def reproduce(
     info = module.survey(clip) if hasattr(module, "survey") else open_source(source_options(clip)).info
     if info.instants is None:
         raise InputError("--loop never ends; give --frames too")
-    about = {
-        "format": 1,
-        "name": name,
-        "quick": quick,
-        "options": clip.model_dump(mode="json", exclude_unset=True),
-    }
+    options = clip.model_dump(mode="json", exclude_unset=True)
+    about = _as_json({"format": 1, "name": name, "quick": quick, "options": options})
     _check_folder(out, about, bool(sweep_options.get("force")))
     for note in info.notes:
         observer.say(note)
     experiment = Experiment(clip, info, out, quick, observer, sweep_options)
     module.reproduce(experiment)
     out.mkdir(parents=True, exist_ok=True)
-    replace_file(out / ABOUT, json.dumps(about, indent=2) + "\n")
-    replace_file(out / CLAIMS, json.dumps([asdict(claim) for claim in experiment.claims], indent=2) + "\n")
+    replace_file(out / ABOUT, about)
+    replace_file(out / CLAIMS, _as_json([asdict(claim) for claim in experiment.claims]))
     page.write_page(
         out / "report.html", module.TITLE, [_opening(experiment), *experiment.sections], out / "figures"
     )
     return Reproduction(out, experiment.claims)
 
 
-def _check_folder(out: Path, about: Mapping[str, Any], force: bool) -> None:
+def _as_json(value: object) -> str:
+    return json.dumps(value, indent=2) + "\n"
+
+
+def _check_folder(out: Path, about: str, force: bool) -> None:
     if (out / SUMMARY).exists() or (out / SWEEP).exists() or out.is_file():
         raise InputError(f"{out} holds something else; give another --out")
-    if (
-        (out / ABOUT).exists()
-        and not force
-        and (out / ABOUT).read_text() != json.dumps(about, indent=2) + "\n"
-    ):
+    if (out / ABOUT).exists() and not force and (out / ABOUT).read_text() != about:
         raise InputError(f"{out} holds another reproduction; give another --out, or --force to replace it")
 
 

@@ -13,6 +13,7 @@ import stereolink
 from stereolink.cli import main
 from stereolink.report import page
 from stereolink.reproductions import raptor_uep
+from stereolink.reproductions.experiment import of_mean_mse_db
 from stereolink.reproductions.raptor_uep import played
 
 pytest.importorskip("raptorq")
@@ -73,7 +74,7 @@ def test_the_prediction_holds_over_many_seeds(tmp_path, link, policy):
     plan = make(tmp_path / "plan.json", f"--policy {policy} --frames 5", link)
     grid = {"base": {"plan": str(tmp_path / "plan.json")}, "seeds": 40}
     rows = stereolink.sweep(grid, tmp_path / "sweep", workers=1, report=False).rows
-    played_db = played.of_mean_mse_db([row["psnr_y_weighted"] for row in rows])
+    played_db = of_mean_mse_db([row["psnr_y_weighted"] for row in rows])
     assert played_db == approx(plan["prediction"]["psnr_y_weighted"], abs=0.5)
     assert not any(row["packets.late"] for row in rows)
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from common import limits, metrics
 from common.errors import InputError
 from common.fec.raptor import MAX_SYMBOLS
-from common.sources import Source, SourceInfo, open_source
+from common.sources import Source, SourceInfo
 from common.units import format_rate, parse_bitrate
 from common.wire.control import Announcement, SenderInfo
 from common.wire.datagram import IPV4_UDP_BYTES
@@ -18,10 +18,10 @@ from sender.coder import Coder, CodingSettings
 from sender.describing import describe_session
 from sender.endpoint import announcements
 from stereolink.config import Config
+from stereolink.plans.clip import PlanMaker, in_setting, open_clip
 from stereolink.plans.gop import Gop
 from stereolink.plans.plan import LAYERS, GopPlan, Plan
-from stereolink.plans.playing import describe_source
-from stereolink.plans.raptor import carriage
+from stereolink.plans.raptor import PAPER_SETTING, carriage
 from stereolink.plans.raptor.layers import (
     CONCEAL,
     QUANTISER_NAMES,
@@ -34,9 +34,7 @@ from stereolink.plans.raptor.models import MODELS
 from stereolink.plans.raptor.problem import Allocation, Problem
 from stereolink.plans.threads import map_gops
 from stereolink.result import Observer
-from stereolink.sessions.sourcing import source_options
 
-PAPER_SETTING = {"coding": "joint", "gop": 30, "slice_bytes": 150}
 _FIXED = ("coding", "gop", "preset", "threads", "fec", "block", "slice_bytes")
 _UNUSED_SHARE = 0.05
 
@@ -86,43 +84,25 @@ def plan_clip(
         return [problem.allocate(request.policy) for problem, request in zip(solved, requests, strict=True)]
 
     by_request = zip(*map_gops(source, settings, plan_gop, observer), strict=True)
-    made_for = describe_source(config.source, info, source.read())
-    shared = config.model_dump(mode="json")
+    maker = PlanMaker("raptor", config, source, CONCEAL)
     plans = []
     for request, phase, gops in zip(requests, phases, by_request, strict=True):
         prediction = _prediction(gops, announced_bytes, duration_s)
         if prediction["wire_bps"] < (1 - _UNUSED_SHARE) * parse_bitrate(request.bitrate):
             observer.say(f"The plan needs only {format_rate(prediction['wire_bps'])} of --bitrate.")
-        table = {
-            "kind": "raptor",
-            "request": {name: getattr(request, name) for name in ("bitrate", "link", "model", "policy")},
-            "source": made_for,
-            "fixed": {name: shared[name] for name in _FIXED}
-            | {"deadline": carriage.deadline(config, phase, fps, gops)},
-            "defaults": {name: shared[name] for name in ("layout", "start", "frames", "fps", "size")}
-            | {"link": request.link, "conceal": CONCEAL},
-            "prediction": prediction,
-            "gops": tuple(map(_describe, gops)),
-        }
-        plans.append(Plan.model_validate(table))
+        fixed = maker.options(*_FIXED) | {"deadline": carriage.deadline(config, phase, fps, gops)}
+        plans.append(maker.make(asdict(request), fixed, prediction, [*map(_describe, gops)]))
     return plans
 
 
 def _prepared(config: Config) -> tuple[Config, Source]:
-    """With the paper's setting where the user has given none."""
-    config = config.changed(
-        **{name: value for name, value in PAPER_SETTING.items() if name not in config.model_fields_set}
-    )
-    if config.coding != "joint":
-        raise InputError("the layers I, L and R are those of --coding joint; leave --coding out")
+    config = in_setting(config, PAPER_SETTING)
     if config.gop > limits.MAX_BLOCK:
         raise InputError(f"--gop is also the block, which holds {limits.MAX_BLOCK} instants; give no more")
-    config = config.changed(fec="raptor", block=config.gop)
-    source = open_source(source_options(config))
+    config = config.changed(coding="joint", fec="raptor", block=config.gop)
+    source = open_clip(config)
     if source.info.views != VIEWS:
         raise InputError("plan raptor needs a left and a right view; give --right or --layout")
-    if config.loop or source.info.instants is None:
-        raise InputError("a plan covers its source once; leave out --loop")
     return config, source
 
 

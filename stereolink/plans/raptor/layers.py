@@ -1,4 +1,7 @@
-"""The three layers of one GOP at any quantisers: their slices, their bytes on the wire and their distortion."""
+"""The three layers of one GOP at any quantisers: their slices, their bytes on the wire and their distortion.
+
+Quantisers, and all arrays of three, are by layer.
+"""
 
 from dataclasses import dataclass
 
@@ -9,12 +12,10 @@ from common import metrics
 from common.wire.datagram import IPV4_UDP_BYTES
 from sender.blocks import header_bytes, repair_payload_bytes
 from sender.coder import KEY
-from stereolink.plans.gop import CodedGop, Floats, Gop
+from stereolink.plans.gop import CodedGop, Floats, Gop, Qps
 from stereolink.plans.plan import LAYERS
 
 Counts = NDArray[np.int64]
-Qps = tuple[int, ...]
-"""By layer, as are all the arrays of three."""
 
 VIEWS = ("left", "right")
 QUANTISER_NAMES = (KEY, *VIEWS)

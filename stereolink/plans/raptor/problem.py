@@ -5,18 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from common.limits import MAX_QP
-from stereolink.plans.gop import Floats
+from stereolink.plans.gop import Floats, Qps
 from stereolink.plans.plan import MAX_REPAIR
 from stereolink.plans.raptor import rd, sampling
-from stereolink.plans.raptor.layers import (
-    VIEW_OF_LAYER,
-    VIEW_WEIGHTS,
-    WEIGHTS,
-    Counts,
-    LayeredGop,
-    Point,
-    Qps,
-)
+from stereolink.plans.raptor.layers import VIEW_OF_LAYER, VIEW_WEIGHTS, WEIGHTS, Counts, LayeredGop, Point
 from stereolink.plans.raptor.models import Model
 from stereolink.plans.raptor.optimum import Programme
 from stereolink.plans.raptor.parity import Sharing, spread

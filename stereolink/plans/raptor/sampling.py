@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from common.limits import MAX_QP
-from stereolink.plans.gop import Floats
-from stereolink.plans.raptor.layers import Counts, LayeredGop, Point, Qps
+from stereolink.plans.gop import Floats, Qps
+from stereolink.plans.raptor.layers import Counts, LayeredGop, Point
 
 # Rules of thumb, which only choose where the samples lie.
 _START_QP = 28

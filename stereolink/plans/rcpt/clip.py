@@ -7,26 +7,22 @@ from typing import Any, TypeVar
 from common import metrics
 from common.errors import InputError, suggest
 from common.radio import Channel
-from common.sources import Source, open_source
+from common.sources import Source
 from common.wire.media import MAX_SLICE_BYTES
 from netem.language import parse_link
 from netem.spec import Phase
 from sender.coder import CodingSettings
 from stereolink.config import Config
+from stereolink.plans.clip import PlanMaker, in_setting, open_clip
 from stereolink.plans.plan import GopPlan, Plan
-from stereolink.plans.playing import describe_source
-from stereolink.plans.rcpt.measures import GopMeasures
+from stereolink.plans.rcpt import PAPER_SETTING
+from stereolink.plans.rcpt.measures import CONCEAL, GopMeasures
 from stereolink.plans.rcpt.problem import Allocation, Goal, Problem, describe
 from stereolink.plans.threads import map_gops
 from stereolink.result import Observer
 from stereolink.sessions.protection import slice_losses
-from stereolink.sessions.sourcing import source_options
 
 T = TypeVar("T")
-
-GOP = 20
-DEADLINE = "500ms"
-"""Long enough that the interleaver's blocks fill, and are not padded."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,40 +55,25 @@ def plan_clip(
         study(number, gop, allocations)
         return [describe(gop, allocation) for allocation in allocations]
 
-    gops = list(each_gop(config, source, plan_gop, observer))
-    made_for = describe_source(config.source, source.info, source.read())
-    shared = config.model_dump(mode="json")
-    plans = []
-    for number, (request, psnr_db) in enumerate(zip(requests, targets, strict=True)):
-        planned = tuple(gop[number] for gop in gops)
-        table = {
-            "kind": "rcpt",
-            "request": {
-                "link": request.link,
-                "psnr": psnr_db,
-                "policy": "equal" if request.equal else "optimal",
-            },
-            "source": made_for,
-            "fixed": {name: shared[name] for name in ("coding", "gop", "preset", "threads", "deadline")}
-            | {"fec": "rcpt"},
-            "defaults": {name: shared[name] for name in ("layout", "start", "frames", "fps", "size")}
-            | {"link": request.link, "conceal": "copy"},
-            "prediction": _prediction(planned, float(source.info.fps)),
-            "gops": planned,
-        }
-        plans.append(Plan.model_validate(table))
-    return plans
+    by_request = zip(*each_gop(config, source, plan_gop, observer), strict=True)
+    maker = PlanMaker("rcpt", config, source, CONCEAL)
+    fixed = maker.options("coding", "gop", "preset", "threads", "deadline") | {"fec": "rcpt"}
+    return [
+        maker.make(
+            {"link": request.link, "psnr": psnr_db, "policy": "equal" if request.equal else "optimal"},
+            fixed,
+            _prediction(gops, float(source.info.fps)),
+            gops,
+        )
+        for request, psnr_db, gops in zip(requests, targets, by_request, strict=True)
+    ]
 
 
 def prepared(config: Config) -> tuple[Config, Source]:
-    """With the paper's setting where the user has given none."""
-    paper = {"coding": "joint", "gop": GOP, "deadline": DEADLINE}
-    config = config.changed(
-        **{name: value for name, value in paper.items() if name not in config.model_fields_set}
-    )
+    config = in_setting(config, PAPER_SETTING)
     if config.coding == "auto":
         raise InputError("a plan names its coding; give --coding joint, separate or scalable")
-    return config, open_source(source_options(config))
+    return config, open_clip(config)
 
 
 def row_settings(config: Config) -> CodingSettings:
@@ -125,10 +106,13 @@ def _channel(link: str, deadline_s: float, observer: Observer) -> Channel:
 
 def _targets(psnr_db: Mapping[str, float] | float, views: tuple[str, ...]) -> dict[str, float]:
     targets = dict(psnr_db) if isinstance(psnr_db, Mapping) else dict.fromkeys(views, psnr_db)
-    for view in targets.keys() - {*views}:
-        raise InputError(f"--psnr: the source has no view {view!r}; {suggest(view, views)}")
-    for view in {*views} - targets.keys():
-        raise InputError(f"--psnr has no target for {view}; write left=40,right=33, or one number for all")
+    for view in (*targets, *views):
+        if view not in views:
+            raise InputError(f"--psnr: the source has no view {view!r}; {suggest(view, views)}")
+        if view not in targets:
+            raise InputError(
+                f"--psnr has no target for {view}; write left=40,right=33, or one number for all"
+            )
     return targets
 
 

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from common.jit import kernel
+from stereolink.plans.gop import Floats
 
-Floats = NDArray[np.float64]
 Choices = NDArray[np.int64]
 
 _LOG_LOW, _LOG_HIGH = -12.0, 32.0

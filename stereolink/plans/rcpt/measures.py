@@ -10,13 +10,14 @@ from numpy.typing import NDArray
 from common import codings, metrics
 from common.errors import InputError
 from common.limits import MAX_QP
-from stereolink.plans.gop import CodedGop, Floats, Gop
+from stereolink.plans.gop import CodedGop, Floats, Gop, Qps
 from stereolink.plans.rcpt import search
 from stereolink.plans.rcpt.rows import Row, row_distortions, rows_of, slice_rows
-from stereolink.plans.rcpt.search import Qps
 
-_START_QP = 28
+CONCEAL = "copy"
+
 # Rules of thumb, which only choose where the search starts.
+_START_QP = 28
 _STEPS_PER_DB = 1.5
 _BYTES_PER_DB = 1.15
 _LEAST_MSE = 1e-3
@@ -46,7 +47,7 @@ class GopMeasures:
         self._distortions: dict[Qps, Floats] = {}
 
     def code(self, qps: Qps) -> CodedGop:
-        return CodedGop(self._gop.at(dict(zip(self.tracks, qps, strict=True))))
+        return CodedGop(self._gop.at(dict(zip(self.tracks, qps, strict=True))), CONCEAL)
 
     def point(self, qps: Qps) -> Point:
         if qps not in self._points:

@@ -15,11 +15,10 @@ from common.wire.coded import CodeHeader
 from common.wire.datagram import IPV4_UDP_BYTES
 from common.wire.media import HEADER_BYTES
 from sender.codes.code import SliceLosses
-from stereolink.plans.gop import Floats
+from stereolink.plans.gop import Floats, Qps
 from stereolink.plans.plan import GopPlan
 from stereolink.plans.rcpt import knapsack, search
 from stereolink.plans.rcpt.measures import GopMeasures
-from stereolink.plans.rcpt.search import Qps
 
 
 @dataclass(frozen=True, slots=True)

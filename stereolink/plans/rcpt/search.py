@@ -6,9 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Protocol
 
 from common.limits import MAX_QP
-
-Qps = tuple[int, ...]
-"""One for each track."""
+from stereolink.plans.gop import Qps
 
 _BASE_STEP = 2
 _BASE_OFFSETS = range(-4, 13, _BASE_STEP)

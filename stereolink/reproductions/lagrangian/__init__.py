@@ -31,8 +31,7 @@ def reproduce(experiment: Experiment) -> None:
     experiment.need_stereo()
     if experiment.quick:
         experiment.shorten(5 * GOP)
-    if (experiment.info.instants or 0) < 2 * GOP:
-        raise InputError(f"this experiment needs at least {2 * GOP} instants; give a longer clip")
+    experiment.need_instants(2 * GOP)
     tables = {"seeds": 8 if experiment.quick else 30, "baseline": "apriori"}
     base = SETTING | {"loss_free": 0.7, "link": "loss {loss}% per picture"}
     by_loss = experiment.sweep("by-loss", base, vary={"loss": LOSSES_PERCENT, "policy": POLICIES}, **tables)
@@ -43,8 +42,8 @@ def reproduce(experiment: Experiment) -> None:
     experiment.observer.say("Fitting the model.")
     study = LossStudy(experiment.clip.changed(**SETTING))
     _one_loss(experiment, study)
+    experiment.sections.insert(0, experiment.sections.pop())  # Figure 2 comes first, as in the paper.
     _fit(experiment, study)
-    experiment.sections.insert(0, experiment.sections.pop(-2))
 
 
 def _by_policy(rows: Sequence[Mapping[str, Any]]) -> Means:

@@ -24,9 +24,8 @@ def reproduce(experiment: Experiment) -> None:
     if lack := raptor.lack():
         raise InputError(f"raptor-uep: {lack}")
     experiment.shorten(INSTANTS)
+    experiment.need_instants(INSTANTS)
     info = experiment.info
-    if (info.instants or 0) < INSTANTS:
-        raise InputError(f"this experiment needs at least {INSTANTS} instants; give a longer clip")
     # The paper's bandwidths suit pictures of its size.
     scale = max(1, round(info.width * info.height * info.fps / _PAPER_PIXELS_PER_S))
     rates_kbps = [scale * rate for rate in (_QUICK_RATES_KBPS if experiment.quick else _RATES_KBPS)]

@@ -11,7 +11,7 @@ from stereolink.plans.plan import LAYERS, Plan
 from stereolink.plans.raptor.clip import Request
 from stereolink.report.figures import Series, curves
 from stereolink.report.page import Plot, Table, Text
-from stereolink.reproductions.experiment import Experiment, series
+from stereolink.reproductions.experiment import Experiment, of_mean_mse_db, series
 
 LOSSES_PERCENT = (3, 5, 10, 20)
 FIGURE = "psnr_y_weighted"
@@ -54,24 +54,16 @@ def cases(rates_kbps: Sequence[int]) -> list[Case]:
     return lossy + [Case(NO_LOSS, 0, rate) for rate in rates_kbps]
 
 
-def of_mean_mse_db(psnrs_db: Sequence[float]) -> float:
-    """Equation (23) takes the mean of the distortions, not of the decibels."""
-    return float(-10 * np.log10(np.mean(10 ** (-np.array(psnrs_db) / 10))))
-
-
 class Played:
     def __init__(
         self, experiment: Experiment, rates_kbps: Sequence[int], plans: Mapping[Request, Plan], seeds: int
-    ):
+    ) -> None:
         self._experiment, self._rates_kbps, self._plans, self._seeds = experiment, rates_kbps, plans, seeds
         paths = {}
         for request, plan in plans.items():
             loss = request.link.split()[1].removesuffix("%")
-            paths[request] = (
-                experiment.out
-                / "plans"
-                / f"{request.bitrate}-loss{loss}-{request.model}-{request.policy}.json"
-            )
+            stem = f"{request.bitrate}-loss{loss}-{request.model}-{request.policy}"
+            paths[request] = experiment.out / "plans" / f"{stem}.json"
             plan.save(paths[request])
         self._runs: dict[Case, list[dict[str, Any]]] = {}
         self._means: dict[Case, dict[str, Any]] = {}
@@ -113,6 +105,7 @@ class Played:
         return [Case(scheme, 0 if scheme == NO_LOSS else loss, rate) for rate in self._rates_kbps]
 
     def _psnr_db(self, case: Case) -> float:
+        """Equation (23)."""
         return of_mean_mse_db([run[FIGURE] for run in self._runs[case]])
 
     def _psnrs_db(self, scheme: str, loss: int) -> Floats:

@@ -8,7 +8,7 @@ from scipy import stats
 
 from stereolink.plans.gop import Floats
 from stereolink.report.page import Plot, Table, Text
-from stereolink.reproductions.experiment import Experiment
+from stereolink.reproductions.experiment import Experiment, of_mean_mse_db
 from stereolink.reproductions.rcpt_uep.cases import (
     ASYMMETRIC_UEP,
     EEP,
@@ -84,7 +84,7 @@ def _mean_db(margins_db: Floats) -> Floats:
 
 
 def _of_mean_db(margins_db: Floats) -> Floats:
-    return np.asarray(-10 * np.log10((10 ** (-margins_db / 10)).mean(axis=(0, 1))))
+    return np.array([of_mean_mse_db(margins_db[..., view]) for view in range(len(VIEWS))])
 
 
 def _table(groups: Mapping[str, Floats], caption: str) -> Table:

@@ -6,14 +6,12 @@ from typing import Any
 import numpy as np
 
 from common.errors import InputError
-from common.sources import open_source
 from common.sources.rendered import SCENE
 from stereolink.report.figures import Series, curves
 from stereolink.report.page import Plot, Text
 from stereolink.reproductions.experiment import Experiment
 from stereolink.reproductions.roi_mdc import regions
 from stereolink.result import SweepResult
-from stereolink.sessions.sourcing import source_options
 
 TITLE = "Multiple descriptions, with regions of interest from depth"
 
@@ -64,8 +62,7 @@ def _need_depth(experiment: Experiment) -> None:
         return
     if experiment.clip.source != SCENE:
         raise InputError("this experiment needs colour plus depth; give --depth PATH, or --depth stereo")
-    experiment.clip = experiment.clip.changed(depth=SCENE)
-    experiment.info = open_source(source_options(experiment.clip)).info
+    experiment.change_clip(depth=SCENE)
 
 
 def _bitrate(experiment: Experiment, multiple: float) -> str:

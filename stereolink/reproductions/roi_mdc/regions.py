@@ -106,7 +106,7 @@ def _maps(experiment: Experiment, censuses: Censuses, color: Image, depth_map: P
         (folder / f"{name}.png").write_bytes(data)
         return Picture(data, caption)
 
-    rows = [Images([picture("colour", pixels, "Colour"), picture("depth", depth_map, "The 8-bit depth map")])]
+    rows = [Images([picture("color", pixels, "Colour"), picture("depth", depth_map, "The 8-bit depth map")])]
     for metric, census in censuses.items():
         regions = census.first.cells.repeat(2, axis=0).repeat(2, axis=1)
         pictures = [
