@@ -18,7 +18,10 @@ MAX_REPAIR = 20_000
 """Packets for one block."""
 _MAX_BYTES = 256 << 20
 
-SourceOption = Literal["layout", "start", "frames", "fps", "size"]
+SourceOption = Literal[
+    "source", "right", "layout", "start", "frames", "fps", "size", "input_size", "input_format", "calibration"
+]  # fmt: skip
+"""All that decides a clip's images."""
 Brought = Literal[
     SourceOption, "coding", "gop", "preset", "threads", "fec", "deadline", "link", "conceal", "slice_bytes", "block"
 ]  # fmt: skip

@@ -17,6 +17,7 @@ from common.radio import Channel
 from common.sources import SourceOptions, open_source
 from common.video.recording import Recording
 from stereolink.cli import main
+from stereolink.fields import COMMAND_OPTIONS, SOURCE_OPTIONS
 from stereolink.plans.gop import Gop
 from stereolink.plans.rcpt.clip import each_gop, prepared, row_settings
 from stereolink.plans.rcpt.measures import GopMeasures
@@ -24,7 +25,7 @@ from stereolink.plans.rcpt.problem import Goal, Problem
 from stereolink.plans.rcpt.rows import row_distortions
 from stereolink.result import Observer
 from tests.stereolink.harness import command
-from tests.stereolink.plan_parts import stand_in_tables
+from tests.stereolink.plan_parts import raw_clip, stand_in_tables
 
 CLIP = "--size 96x64 --frames 7 --gop 3"
 LINK = "rayleigh 8db coherence 2000"
@@ -124,6 +125,22 @@ def test_a_single_view_is_planned(tmp_path):
     assert run.summary["psnr_y"] >= 36
 
 
+def test_a_plan_of_raw_files_is_played_alone_and_after_they_have_moved(tmp_path):
+    (tmp_path / "clip").mkdir()
+    plan = make(tmp_path / "plan.json", clip=raw_clip(tmp_path / "clip"))
+    alone = command(f"run --plan {tmp_path}/plan.json {CLEAN}", tmp_path / "alone")
+    assert 8 * alone.summary["bytes"]["source"] == plan["prediction"]["source_bits"]
+    new = (tmp_path / "clip").rename(tmp_path / "new")
+    files = f"{new}/left.yuv --right {new}/right.yuv --calibration {new}/rig.yml"
+    moved = command(f"run {files} --plan {tmp_path}/plan.json {CLEAN}", tmp_path / "moved")
+    assert moved.rows("frames") == alone.rows("frames")
+
+
+def test_a_plan_carries_every_option_of_the_source_that_planning_takes(planned):
+    taken = {*COMMAND_OPTIONS["plan"], *COMMAND_OPTIONS["plan raptor"]} & {*SOURCE_OPTIONS}
+    assert json.loads(planned.read_text())["defaults"].keys() == taken | {"link", "conceal"}
+
+
 def test_send_plays_a_plan(tmp_path, planned, start):
     receiver = start("receive --listen 0")
     sender = command(f"send --plan {planned} --to {receiver.port}", tmp_path / "send")
@@ -160,6 +177,7 @@ def test_a_run_that_is_not_the_planned_one_is_refused(tmp_path, planned, capsys,
         (lambda plan: plan["fixed"].pop("fec"), "rcpt as fec"),
         (lambda plan: plan["fixed"].update(gop=0), "--plan: in "),
         (lambda plan: plan["defaults"].update(out="elsewhere"), "defaults.out"),
+        (lambda plan: plan["defaults"].update(source="browser"), "not for a live source"),
     ],
 )
 def test_a_plan_that_was_edited_badly_is_refused(tmp_path, planned, capsys, edit, words):

@@ -15,6 +15,7 @@ from stereolink.report import page
 from stereolink.reproductions import raptor_uep
 from stereolink.reproductions.experiment import of_mean_mse_db
 from stereolink.reproductions.raptor_uep import played
+from tests.stereolink.plan_parts import raw_clip
 
 pytest.importorskip("raptorq")
 
@@ -49,6 +50,12 @@ def test_a_run_sends_and_shows_what_its_plan_says(tmp_path, options):
     assert summary["bytes"]["source"] == predicted["source_bytes"]
     assert 0 <= predicted["wire_bytes"] - summary["bytes"]["wire"] < 300  # Announcements are rounded up.
     assert summary["psnr_y_weighted"] == approx(predicted["psnr_y_weighted_without_loss"], abs=1e-3)
+
+
+def test_a_plan_of_raw_files_is_played_alone(tmp_path):
+    plan = make(tmp_path / "plan.json", f"{raw_clip(tmp_path)} --fps 30")
+    summary = play(tmp_path / "plan.json", tmp_path / "run", link="loss 0%")
+    assert summary["bytes"]["source"] == plan["prediction"]["source_bytes"]
 
 
 def test_each_layer_gets_its_own_repair(planned, tmp_path):
