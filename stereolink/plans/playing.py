@@ -56,6 +56,11 @@ def plan_notes(plan: Plan, options: Mapping[str, Any]) -> list[str]:
         notes.append(f'The plan was made for --link "{planned}", so its prediction may not hold.')
     if options["conceal"] != plan.defaults.get("conceal", options["conceal"]):
         notes.append(f"The plan's prediction is for --conceal {plan.defaults['conceal']}.")
+    if options["fps"] != (fps := plan.defaults.get("fps")):
+        rate = "the source's own rate" if fps is None else f"--fps {fps}"
+        notes.append(f"The plan's bit rate and deadline are for {rate}.")
+    if options["slice_bytes"] is not None and "slice_bytes" not in plan.fixed:
+        notes.append("The plan was made without --slice-bytes, so its prediction may not hold.")
     return notes
 
 

@@ -141,6 +141,15 @@ def test_a_plan_carries_every_option_of_the_source_that_planning_takes(planned):
     assert json.loads(planned.read_text())["defaults"].keys() == taken | {"link", "conceal"}
 
 
+def test_a_run_notes_the_options_that_void_the_prediction(tmp_path):
+    make(tmp_path / "plan.json", clip=raw_clip(tmp_path))
+    line = f"run --plan {tmp_path}/plan.json --clock virtual"
+    assert not command(line, tmp_path / "same").noted("The plan")
+    other = command(f"{line} --fps 50 --slice-bytes 100", tmp_path / "other")
+    assert other.noted("are for the source's own rate")
+    assert other.noted("made without --slice-bytes")
+
+
 def test_send_plays_a_plan(tmp_path, planned, start):
     receiver = start("receive --listen 0")
     sender = command(f"send --plan {planned} --to {receiver.port}", tmp_path / "send")
