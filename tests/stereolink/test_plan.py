@@ -211,6 +211,8 @@ def test_a_cut_plan_is_refused_and_one_saved_on_windows_is_played(tmp_path, plan
         (f"--psnr left=36 --link '{LINK}'", "no target for right"),
         (f"--psnr left=36,left=30 --link '{LINK}'", "twice"),
         (f"--psnr high --link '{LINK}'", "not a PSNR"),
+        (f"--psnr 36 --link '{LINK}' --coding auto", "cannot be planned"),
+        (f"--psnr 36 --link '{LINK}' --coding mdc", "cannot be planned"),
         ("--psnr 36", "give --link once"),
         ("--psnr 36 --link 'loss 5%'", "steady radio link"),
         (f"--psnr 36 --link '{LINK} loss 5%'", "noise alone"),

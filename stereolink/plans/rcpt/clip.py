@@ -71,8 +71,8 @@ def plan_clip(
 
 def prepared(config: Config) -> tuple[Config, Source]:
     config = in_setting(config, PAPER_SETTING)
-    if config.coding == "auto":
-        raise InputError("a plan names its coding; give --coding joint, separate or scalable")
+    if config.coding not in ("joint", "separate", "scalable"):
+        raise InputError(f"--coding {config.coding} cannot be planned; give joint, separate or scalable")
     return config, open_clip(config)
 
 
