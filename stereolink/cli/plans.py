@@ -60,7 +60,8 @@ def rcpt(psnr: str, policy: str, out: str, force: bool, **given: Any) -> None:
     click.echo(
         f"Wire      {figures['wire_bytes']:,} bytes in {figures['packets']:,} packets, with their headers"
     )
-    click.echo(f"Gap       within {figures['optimality_gap']:.3%} of the optimum at these quantisers")
+    if policy == "optimal":  # An equal plan's bound is over single rates alone, and so always met.
+        click.echo(f"Gap       within {figures['optimality_gap']:.3%} of the optimum at these quantisers")
     click.echo(f"The plan is in {click.format_filename(out)}")
 
 

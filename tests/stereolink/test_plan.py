@@ -93,10 +93,11 @@ def test_plans_meet_their_targets_over_the_simulated_channel(tmp_path, tables, m
         assert -10 * np.log10(np.mean(errors)) == approx(expected_db, abs=0.4)
 
 
-def test_equal_protection_has_one_rate_a_gop_and_costs_more(tmp_path, planned):
+def test_equal_protection_has_one_rate_a_gop_and_costs_more(tmp_path, planned, capsys):
     equal, optimal = make(tmp_path / "plan.json", "--psnr 36 --policy equal"), json.loads(planned.read_text())
     assert all(len(np.unique([*gop["code_rates"].values()])) == 1 for gop in equal["gops"])
     assert equal["prediction"]["coded_bits"] > optimal["prediction"]["coded_bits"]
+    assert "of the optimum" not in capsys.readouterr().out
 
 
 @pytest.mark.parametrize("equal", [True, False])
