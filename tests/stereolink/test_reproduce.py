@@ -2,7 +2,9 @@
 
 import json
 import re
+from collections import defaultdict
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,7 +16,10 @@ from stereolink.cli import main
 from stereolink.multiview import planning
 from stereolink.report import figures
 from stereolink.reproductions import lagrangian, rcpt_uep
+from stereolink.reproductions.experiment import Experiment
 from stereolink.reproductions.lagrangian.propagation import Fit, LossStudy
+from stereolink.reproductions.rcpt_uep.study import Findings
+from stereolink.result import Observer
 from tests.stereolink.plan_parts import stand_in_tables
 
 
@@ -64,6 +69,30 @@ def test_rcpt_uep_reports_the_savings_of_the_plans_that_it_keeps(tmp_path, monke
     assert {claim["holds"] for claim in claims} == {True, False}
     monkeypatch.setattr(rcpt_uep.study, "plan_clip", None)
     assert reproduce("rcpt-uep", out, "--size 64x64 --frames 3") == claims
+
+
+@pytest.fixture
+def experiment(tmp_path):
+    return Experiment(stereolink.Config(), None, tmp_path, True, Observer(), {})
+
+
+def test_code_rates_that_are_all_alike_support_no_claim(experiment):
+    generator = np.random.default_rng(0)
+    for _ in range(5):
+        rows = [(int(generator.integers(10, 500)), 11, generator.random()) for _ in range(30)]
+        rcpt_uep.model.show_rates(experiment, rcpt_uep.cases.QUICK, Findings(made_from="", rows=rows))
+    assert {(claim.measured, claim.holds) for claim in experiment.claims} == {(0, False)}
+
+
+def test_no_share_of_the_losses_is_given_where_there_are_none(experiment):
+    counts = {"slices": 10, "missing": 0}
+    run = {f"layers.{layer}.{name}": n for layer in ("base", "enhancement") for name, n in counts.items()}
+    study = SimpleNamespace(
+        plan=lambda case: SimpleNamespace(prediction={"packets": 10}), findings=Findings(made_from="")
+    )
+    runs = defaultdict(lambda: [run | {"packets.lost": 0}])
+    rcpt_uep.played.show_losses(experiment, rcpt_uep.cases.QUICK, study, runs)
+    assert [claim.unit for claim in experiment.claims] == ["points"]
 
 
 def test_lagrangian_shows_a_claim_that_does_not_hold_as_such(tmp_path, monkeypatch):

@@ -99,7 +99,8 @@ def show_rates(experiment: Experiment, setting: Setting, findings: Findings) -> 
     caption = f"Each row of the first GOP, in joint 40/40 UEP over {setting.fading[0].link}."
     experiment.show("Figure 5: the code rate of each packet", Plot("figure-5", figure, caption))
     terms = np.column_stack([np.log10(shares), np.log10(sizes), np.ones(len(sizes))])
-    by_distortion, by_size, _ = np.linalg.lstsq(terms, rates, rcond=None)[0]
+    # Rates that are all alike must give slopes of exactly 0, and not rounding errors of either sign.
+    by_distortion, by_size, _ = np.linalg.lstsq(terms, rates - rates.min(), rcond=None)[0]
     text = "Ten times the distortion, at the same size, gets a stronger code"
     experiment.claim(text, None, by_distortion, "steps", by_distortion > 0)
     text = "Ten times the size, at the same distortion, gets a weaker code"

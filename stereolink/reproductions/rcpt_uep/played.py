@@ -132,8 +132,9 @@ def show_losses(experiment: Experiment, setting: Setting, study: Study, played: 
     )
     columns = "Clip", "joint", "Base layer", "Enhancement layer", "Both, in one place"
     experiment.show("Table 2: packets lost", Table(columns, rows, caption))
-    text = "Of the packets that scalable coding loses, most are of the enhancement layer"
-    share = 100 * enhancement / ((base + enhancement) or 1)
-    experiment.claim(text, None, share, "%", share > 50)
+    if base + enhancement:
+        text = "Of the packets that scalable coding loses, most are of the enhancement layer"
+        share = 100 * enhancement / (base + enhancement)
+        experiment.claim(text, None, share, "%", share > 50)
     text = "Base layer losses are rarer than the losses of joint coding"
     experiment.claim(text, None, lost - base, "points", base < lost)
