@@ -10,6 +10,7 @@ import click
 from common.errors import InputError
 from common.units import format_rate
 from stereolink.cli import options
+from stereolink.outputs import check_writable
 from stereolink.plans.raptor import PAPER_SETTING as RAPTOR_SETTING
 from stereolink.plans.rcpt import PAPER_SETTING as RCPT_SETTING
 
@@ -124,6 +125,7 @@ def _one_link(config: "Config", example: str) -> str:
 
 def _check_out(out: Path, force: bool, config: "Config") -> None:
     """Before the slow part."""
+    check_writable(out.parent)
     if out.is_dir() or any(out.resolve() == Path(path).resolve() for path in config.inputs):
         raise InputError(f"--out: {out} is a folder, or is read by this command; give another file")
     if out.exists() and not force:

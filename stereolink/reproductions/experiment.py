@@ -14,6 +14,7 @@ from common.errors import InputError, suggest
 from common.sources import SourceInfo, open_source
 from common.textfile import replace_file
 from stereolink.config import Config
+from stereolink.outputs import check_writable
 from stereolink.report import page
 from stereolink.report.figures import Series
 from stereolink.reproductions import REPRODUCTIONS
@@ -54,6 +55,8 @@ class Experiment:
             raise InputError(f"this experiment needs at least {instants} instants; give a longer clip")
 
     def need_stereo(self) -> None:
+        if self.clip.depth is not None:
+            raise InputError("this experiment is for a left and a right view; leave out --depth")
         if self.info.views != ("left", "right"):
             raise InputError("this experiment needs a left and a right view; give --right or --layout")
 
@@ -121,7 +124,8 @@ def _as_json(value: object) -> str:
 
 
 def _check_folder(out: Path, about: str, force: bool) -> None:
-    if (out / SUMMARY).exists() or (out / SWEEP).exists() or out.is_file():
+    check_writable(out)
+    if (out / SUMMARY).exists() or (out / SWEEP).exists():
         raise InputError(f"{out} holds something else; give another --out")
     if (out / ABOUT).exists() and not force and (out / ABOUT).read_text() != about:
         raise InputError(f"{out} holds another reproduction; give another --out, or --force to replace it")

@@ -225,6 +225,13 @@ def test_what_cannot_be_planned_is_refused(tmp_path, capsys, options, words):
     assert not any(tmp_path.iterdir())
 
 
+def test_a_plan_that_could_not_be_saved_is_not_made(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(Problem, "best", None)
+    (tmp_path / "file").touch()
+    line = f"plan rcpt {CLIP} --psnr 36 --link '{LINK}' --out {tmp_path}/file/plan.json"
+    assert "is not a folder" in refusal(line, capsys)
+
+
 def test_ctrl_c_stops_the_gops_that_are_being_planned():
     started, ends = Event(), []
 

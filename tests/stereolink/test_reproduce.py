@@ -128,3 +128,20 @@ def test_multicast_draws_every_study(tmp_path, monkeypatch):
         tmp_path / "out"
     )
     assert [claim["holds"] for claim in claims if claim["claim"].startswith("Local search")] == [True]
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("rcpt-uep --out file/out", "file is not a folder"),
+        ("multicast --out file/out", "file is not a folder"),
+        ("rcpt-uep --out file", "file is not a folder"),
+        ("lagrangian --depth scene", "leave out --depth"),
+    ],
+)
+def test_a_mistake_is_named_before_anything_slow(tmp_path, monkeypatch, capsys, line, words):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "file").touch()
+    assert main(f"reproduce {line} --quick --size 64x48".split()) == 2
+    assert words in capsys.readouterr().err.splitlines()[-1]
+    assert [path.name for path in tmp_path.iterdir()] == ["file"]
