@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
+from common.addresses import is_live
 from common.errors import InputError
 from common.limits import MAX_QP
 from common.textfile import read_text, replace_file
@@ -25,7 +26,7 @@ SourceOption = Literal[
 Brought = Literal[
     SourceOption, "coding", "gop", "preset", "threads", "fec", "deadline", "link", "conceal", "slice_bytes", "block"
 ]  # fmt: skip
-"""A plan may come from anyone, so it cannot name a policy to load or a file to write."""
+"""A plan may come from anyone, so it cannot name a policy to load, a file to write or a live source."""
 
 _Qp = Annotated[int, Field(ge=0, le=MAX_QP, strict=True)]
 _Parity = Annotated[float, Field(ge=0, le=MAX_REPAIR)]
@@ -77,6 +78,13 @@ class Plan(_Record):
         layered: dict[Brought, Any] = {"coding": "joint", "block": self.fixed["gop"]}
         if self.kind == "raptor" and any(self.fixed.get(name) != value for name, value in layered.items()):
             raise ValueError("fixed must have joint coding, and a block as long as the gop")
+        return self
+
+    @model_validator(mode="after")
+    def _check_stored(self) -> Self:
+        for options in (self.fixed, self.defaults):
+            if any(is_live(str(options.get(name))) for name in ("source", "right")):
+                raise ValueError("it names a live source")
         return self
 
     def save(self, path: Path) -> None:

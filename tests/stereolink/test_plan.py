@@ -187,7 +187,7 @@ def test_a_run_that_is_not_the_planned_one_is_refused(tmp_path, planned, capsys,
         (lambda plan: plan["fixed"].pop("fec"), "rcpt as fec"),
         (lambda plan: plan["fixed"].update(gop=0), "--plan: in "),
         (lambda plan: plan["defaults"].update(out="elsewhere"), "defaults.out"),
-        (lambda plan: plan["defaults"].update(source="browser"), "not for a live source"),
+        (lambda plan: plan["defaults"].update(source="browser"), "names a live source"),
     ],
 )
 def test_a_plan_that_was_edited_badly_is_refused(tmp_path, planned, capsys, edit, words):
