@@ -38,7 +38,12 @@ def popularity(name: str, cameras: int) -> Weights:
     if name in SHAPES:
         weights = {each: _shape(name, each, cameras) for each in viewpoints(cameras)}
     elif Path(name).exists() or Path(name).suffix or "/" in name:
-        weights = _read(Path(name), cameras)
+        try:
+            weights = _read(Path(name), cameras)
+        except csv.Error as error:
+            raise InputError(
+                f"{name} is not a table of weights ({error}); write rows like 3.25,10"
+            ) from error
     else:
         raise InputError(f"{name!r} is neither a popularity nor a file; {suggest(name, SHAPES)}")
     total = sum(weights.values())

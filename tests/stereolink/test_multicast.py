@@ -179,6 +179,7 @@ def test_weights_are_read_however_they_were_saved(text):
         ("1;1,500", "thousands"),
         ("1,25;1\n2;1.500", "thousands"),
         ("#N/A,1\n2,1", "'#N/A' is not a number"),
+        pytest.param("1," + "x" * 200_000, "not a table of weights", id="long cell"),
     ],
 )
 def test_weights_that_make_no_sense_are_refused(text, cause):
