@@ -42,7 +42,7 @@ def show_sweep(result: SweepResult) -> None:
     console.print(table)
     if any(row["runs"] > 1 for row in result.means):
         console.print("± is the 95% confidence interval over seeds.")
-    else:
+    elif not result.unplayed and len({row["seed"] for row in result.rows}) == 1:
         console.print("One seed gives no confidence interval; write seeds = 30 at the top of the file.")
     if (more := len(result.means) - _MAX_ROWS) > 0:
         console.print(f"means.csv has {more} more row{'s' * (more > 1)}.")

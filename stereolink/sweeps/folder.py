@@ -79,22 +79,23 @@ class Memory:
                 self.records[record["key"]] = record
             except (ValueError, KeyError, TypeError):
                 continue  # A line that a kill cut short. Its run is played again.
-        if not line.endswith(b"\n"):
-            self._file.write(b"\n")
+        self._unended = not line.endswith(b"\n")
 
     def add(self, record: Row) -> None:
         self.records[record["key"]] = record
-        self._file.write(json.dumps(record, separators=(",", ":")).encode() + b"\n")
+        self._file.write(b"\n" * self._unended + json.dumps(record, separators=(",", ":")).encode() + b"\n")
         self._file.flush()
+        self._unended = False
 
     def clear(self) -> None:
         self.records.clear()
         self._file.truncate(0)
+        self._unended = False
 
     def close(self) -> None:
-        """A sweep that played nothing leaves nothing."""
-        if not self.records:
-            with suppress(OSError):
+        """A sweep that played nothing leaves nothing. Lines that it could not read stay."""
+        with suppress(OSError):
+            if not self._path.stat().st_size:
                 self._path.unlink()
                 for folder in self._made:
                     folder.rmdir()

@@ -16,7 +16,8 @@ from stereolink.webrtc.options import METHOD_OPTIONS
 BASELINE_RATE = "baseline"
 """As a `bitrate`: the wire rate that the run's baseline got."""
 
-_KEYS = ("base", "vary", "seeds", "baseline", "title")
+_TOP_KEYS = ("seeds", "baseline", "title")
+_KEYS = ("base", "vary", *_TOP_KEYS)
 _FOR_ONE_RUN = ("out", "force", "record", "pcap", "report", "serve")
 _OPTIONS = tuple(name for name in COMMAND_OPTIONS["run"] if name not in _FOR_ONE_RUN)
 _OF_ONE_SOURCE = ("right", "layout", "calibration", "input_size", "input_format")
@@ -72,8 +73,8 @@ def read_grid(table: Mapping[str, Any], clip: Mapping[str, Any] | None = None) -
     base = _options(_table(table, "base"), "[base]")
     vary = _table(table, "vary")
     base = _with_clip(base, vary, clip or {})
-    for misplaced in {"seeds", "baseline", "title"} & vary.keys():
-        raise InputError(f"[vary]: {misplaced} belongs at the top of the file, above [base]")
+    for name in vary.keys() & _TOP_KEYS:
+        raise _misplaced(name, "[vary]")
     kept = [value for name, value in base.items() if name not in option_names(vary)]
     placeholders = {name.replace("-", "_") for name in _PLACEHOLDER.findall(repr((kept, vary)))}
     axes = {name: _axis(name, values, placeholders) for name, values in option_names(vary).items()}
@@ -86,6 +87,8 @@ def read_grid(table: Mapping[str, Any], clip: Mapping[str, Any] | None = None) -
         )
     labels = {name: tuple(value.label for value in values) for name, values in axes.items()}
     baseline = _baseline(table.get("baseline"), labels)
+    if not baseline and "baseline" in base and _label(base["baseline"]) in itertools.chain(*labels.values()):
+        raise _misplaced("baseline", "[base]")
     cells, capped = {}, set()
     for combination in itertools.product(*axes.values()):
         cell, values = tuple(value.label for value in combination), dict(zip(axes, combination, strict=True))
@@ -105,6 +108,12 @@ def _with_clip(base: dict[str, Any], vary: Mapping[str, Any], clip: Mapping[str,
         )
         for varied in clip.keys() & {name, *(key for bundle in bundles for key in option_names(bundle))}:
             raise InputError(f"this sweep varies {varied}; leave out {flag(varied)}")
+    other_source = "source" in clip and clip["source"] != base.get("source")
+    if other_source and (depth := base.get("depth")) not in (None, "scene", "stereo"):
+        raise InputError(
+            f"[base]: depth {str(depth)!r} is that of the file's own source; "
+            "write the new source and its depth there, and leave out SOURCE"
+        )
     of_the_old_source = _OF_ONE_SOURCE if "source" in clip else ()
     return {name: value for name, value in base.items() if name not in of_the_old_source} | dict(clip)
 
@@ -118,14 +127,19 @@ def _table(table: Mapping[str, Any], name: str) -> Mapping[str, Any]:
 
 def _options(table: Mapping[str, Any], where: str) -> dict[str, Any]:
     options = option_names(table)
-    for name in options:
-        if name in ("seeds", "baseline", "title"):
-            raise InputError(f"{where}: {name} belongs at the top of the file, above [base]")
+    for name, value in options.items():
+        of_the_cameras = name == "baseline" and isinstance(value, int | float)  # `run --baseline METRES`
+        if name in _TOP_KEYS and not of_the_cameras:
+            raise _misplaced(name, where)
         if name in _FOR_ONE_RUN:
             raise InputError(f"{where}: {name} is for a single run; leave it out of a sweep")
         if name not in _OPTIONS:
             raise InputError(f"{where}: there is no option {name!r}; {suggest(name, _OPTIONS)}")
     return options
+
+
+def _misplaced(name: str, where: str) -> InputError:
+    return InputError(f"{where}: {name} belongs at the top of the file, above [base]")
 
 
 def _label(value: Any) -> str:

@@ -100,7 +100,7 @@ def _check_resumable(tables: Tables, out: Path) -> None:
     remedy = "give another --out, or --force to replace them"
     if not tables.succeeded() <= tables.keys:
         raise InputError(f"{out} holds runs of another sweep, or of other inputs or code; {remedy}")
-    if not tables.memory.records and any((out / name).exists() for name in folder.TABLES):
+    if not tables.memory.records and any((out / name).exists() for name in (*folder.TABLES, PAGE)):
         raise InputError(f"{out} holds results with no {folder.RUNS} to resume from; {remedy}")
 
 

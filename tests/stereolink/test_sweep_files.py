@@ -13,6 +13,8 @@ from scipy import stats
 
 import stereolink
 from stereolink.cli import main
+from stereolink.cli.sweep_terminal import show_sweep
+from stereolink.result import SweepResult
 from stereolink.sweeps.grid import read_grid
 from tests.needs import ROOT
 from tests.stereolink.harness import Folder
@@ -77,6 +79,8 @@ def test_options_and_parts_of_a_link_vary_together():
         ("[base]\npolcy = 'equal'", "did you mean 'policy'"),
         ("[vary]\novrhead = [0.1]", "did you mean 'overhead'"),
         ("[base]\nseeds = 3", "top of the file"),
+        ("[base]\nbaseline = 'equal'", "top of the file"),
+        ("[base]\ndepth = 'scene'\nbaseline = 26\n[vary]\nqp = [26, 30]", "top of the file"),
         ("[vary]\nloss = ['1%']", "used nowhere"),
         ("[base]\nlink = 'loss {loss}'\n[vary]\nloss = ['1%']\nlink = ['delay 1ms']", "used nowhere"),
         ("[vary]\nqp = [26, 26]", "twice"),
@@ -117,11 +121,44 @@ def test_an_unreachable_scheduler_gets_one_line_and_costs_no_results(capsys, mon
     assert not Path("runs").exists() and Path("old/runs.jsonl").read_text() == old
 
 
-def test_results_that_no_sweep_remembers_are_not_overwritten():
-    Path("results.csv").write_text("mine")
+@pytest.mark.parametrize(
+    "files",
+    [
+        {"results.csv": b"mine"},
+        {"report.html": b"mine"},
+        {"results.csv": b"mine", "runs.jsonl": '{"key":"k","figures":{}}\n'.encode("utf-16")},
+    ],
+    ids=" ".join,
+)
+def test_results_that_no_sweep_remembers_are_left_as_they_are(files):
+    for name, data in files.items():
+        Path(name).write_bytes(data)
     with pytest.raises(stereolink.InputError, match="--force"):
-        stereolink.sweep(tomllib.loads(SMALL), ".")
-    assert [(file.name, file.read_text()) for file in Path().iterdir()] == [("results.csv", "mine")]
+        stereolink.sweep(tomllib.loads(SMALL), ".", workers=1, report=False)
+    assert {file.name: file.read_bytes() for file in Path().iterdir()} == files
+
+
+def test_the_cameras_baseline_is_an_option_beside_the_sweeps():
+    base = {"source": "left.mkv", "right": "right.mkv", "depth": "stereo", "baseline": 0.54}
+    rigs = [{"name": "car"}, {"name": "head", "baseline": 0.06}]
+    grid = read_grid({"baseline": "car", "base": base, "vary": {"rig": rigs}})
+    assert (grid.baseline, [cell.baseline for cell in grid.cells.values()]) == ({"rig": "car"}, [0.54, 0.06])
+
+
+def test_another_source_is_never_played_with_the_old_ones_depth():
+    tables = {"base": {"source": "desk/rgb", "depth": "desk/depth"}}
+    with pytest.raises(stereolink.InputError, match="desk/depth"):
+        read_grid(tables, {"source": "room/rgb"})
+    for depth, clip in (("desk/depth", {"frames": 3}), ("stereo", {"source": "room.mkv"})):
+        (cell,) = read_grid({"base": tables["base"] | {"depth": depth}}, clip).cells.values()
+        assert cell.depth == depth
+
+
+@pytest.mark.parametrize(("seeds", "error", "advised"), [(1, None, True), (3, "it broke", False)])
+def test_more_seeds_are_advised_only_where_there_was_one(seeds, error, advised, capsys):
+    rows = [{"seed": seed, "error": error} for seed in range(seeds)]
+    show_sweep(SweepResult(Path(), (), rows, [{"runs": int(error is None)}], [], 0))
+    assert ("write seeds = 30" in capsys.readouterr().out) == advised
 
 
 def test_the_example_is_on_its_page_and_keeps_its_budget(tmp_path, monkeypatch):
