@@ -56,7 +56,7 @@ def delay_plot(run: Run) -> Plot | None:
     shown = np.isin(run.pictures["instant"], run.frames["instant"])
     complete_ms = run.pictures["complete_ms"][shown]
     lines = [
-        ("decoded", *cumulative(run.frames["delay_ms"])),
+        ("decoded", *cumulative(run.delays_ms)),
         ("whole", *cumulative(complete_ms, len(complete_ms))),
     ]
     caption = (

@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from common.codings import SYNTHESIZED
 from stereolink.runfolder.packets import Role
 from stereolink.runfolder.reading import Columns, Summary, read_columns, recount, roles_of
 from stereolink.runfolder.rows import TABLES, FrameRow, PacketRow, PictureRow
+from stereolink.steering.changes import CHANGES
 
 Floats = NDArray[np.float64]
 STAGES = ("queue", "encode", "estimate", "protect", "transit", "wait", "decode")
@@ -28,6 +30,24 @@ class Run:
     @property
     def roles(self) -> Role:
         return roles_of(self.summary)
+
+    @cached_property
+    def changes(self) -> bytes:
+        """What was changed while it ran. Changes from the dashboard are in no option."""
+        return (self.path / CHANGES).read_bytes() if (self.path / CHANGES).is_file() else b""
+
+    @property
+    def repeating_config(self) -> dict[str, Any]:
+        """The options that play it again, with its changes."""
+        config: dict[str, Any] = self.summary["config"]
+        return (
+            config | {"changes": str(self.path / CHANGES)} if self.changes and "changes" in config else config
+        )
+
+    @property
+    def delays_ms(self) -> Floats:
+        """Of the pictures, as in the summary. A synthesised view is made of two that count already."""
+        return self.frames["delay_ms"][self.frames["view"] != SYNTHESIZED]
 
     @cached_property
     def frames(self) -> Columns:

@@ -32,6 +32,18 @@ _TIMES = {
     "complete_ms": "Capture to whole",
     "release_late_ms": "Link's lateness",
 }
+_CAMERA_COUNTS = {
+    "sent": "Instants sent",
+    "missed": "Instants missed",
+    "dropped": "Frames dropped",
+    "unpaired": "Frames unpaired",
+}
+_CAMERA_TIMES = {
+    "age_ms": "Capture to encoding",
+    "offset_ms": "Capture to instant",
+    "skew_ms": "Between the cameras",
+}
+_RANKS = ("p50", "p95", "p99", "max")
 _PICTURE_WIDTH = 800
 
 
@@ -45,9 +57,10 @@ def run_sections(run: Run) -> list[Section]:
         Section("Pictures", _present(quality_plot(run), _views_table(summary))),
         Section("Delay", _present(*delays, _times_table(summary))),
         Section("Rate", _present(rate_plot(run))),
+        Section("Camera", _camera_tables(summary["camera"]) if "camera" in summary else []),
         Section("Worst pictures", list(_worst_pictures(run))),
-        Section("Repeat it", list(_commands(summary))),
-        Section("Configuration", list(_configuration(summary)), folded=True),
+        Section("Repeat it", list(_commands(run))),
+        Section("Configuration", list(_configuration(run)), folded=True),
     ]
 
 
@@ -130,6 +143,9 @@ def _facts(summary: Summary) -> Iterator[Fact]:
         yield Fact("Lost on the way back", _share(back["lost"] / back["sent"]), _counts(back))
     if summary["freezes"] is not None:
         yield Fact("Freezes", str(summary["freezes"]), "in the view that has most")
+    if camera := summary.get("camera"):
+        counts = f"{camera['sent']:,} instants sent, {camera['dropped']:,} frames dropped"
+        yield Fact("Camera", f"{camera['missed']:,} missed", counts)
 
 
 def _views_table(summary: Summary) -> Table | None:
@@ -149,20 +165,38 @@ def _views_table(summary: Summary) -> Table | None:
 
 def _times_table(summary: Summary) -> Table | None:
     rows = [
-        (
-            label,
-            *(
-                _number(summary[name][rank], 1 + (name == "release_late_ms"))
-                for rank in ("p50", "p95", "p99", "max")
-            ),
-        )
+        _times_row(label, summary[name], 2 if name == "release_late_ms" else 1)
         for name, label in _TIMES.items()
         if summary[name]["max"] or (name != "release_late_ms" and summary[name]["max"] == 0)
     ]
     caption = "Capture to whole is over the pictures that became whole." * (
         summary["complete_ms"]["max"] is not None
     )
-    return Table(("Time (ms)", "p50", "p95", "p99", "max"), rows, caption, half=True) if rows else None
+    return Table(("Time (ms)", *_RANKS), rows, caption, half=True) if rows else None
+
+
+def _times_row(label: str, times_ms: Mapping[str, float | None], digits: int = 1) -> tuple[str, ...]:
+    return label, *(_number(times_ms[rank], digits) for rank in _RANKS)
+
+
+def _camera_tables(camera: Mapping[str, Any]) -> list[Part]:
+    counts = [(label, f"{camera[name]:,}") for name, label in _CAMERA_COUNTS.items()]
+    unscored = "A missed instant has no source image, so PSNR and SSIM leave it out."
+    tables: list[Part] = [Table(("Camera", "Count"), counts, unscored, half=True)]
+    times = [
+        _times_row(label, camera[name])
+        for name, label in _CAMERA_TIMES.items()
+        if camera[name]["max"] is not None
+    ]
+    caption = "Delay runs from the instant; add capture to instant for the delay from capture. "
+    if camera["timed_by"] == "arrival":
+        caption += (
+            "Capture is timed by arrival, so the way here is in no figure. "
+            f"Frames queued on it for up to {camera['behind_ms']:.1f} ms."
+        )
+    else:
+        caption += "Capture is timed by the driver."
+    return tables + [Table(("Camera time (ms)", *_RANKS), times, caption, half=True)] * bool(times)
 
 
 def _worst_pictures(run: Run) -> Iterator[Images]:
@@ -197,18 +231,19 @@ def _jpeg(png: bytes) -> bytes | None:
     return cv2.imencode(".jpg", pixels, [cv2.IMWRITE_JPEG_QUALITY, 93])[1].tobytes()
 
 
-def _configs(summary: Summary) -> dict[str, Mapping[str, Any]]:
+def _configs(run: Run) -> dict[str, Mapping[str, Any]]:
+    summary = run.summary
     if "configs" in summary:  # In the order in which they must be started.
         return {settings.command_of([role]): config for role, config in reversed(summary["configs"].items())}
-    return {settings.command_of(summary["roles"]): summary["config"]}
+    return {settings.command_of(summary["roles"]): run.repeating_config}
 
 
-def _commands(summary: Summary) -> Iterator[Text]:
-    for command, config in _configs(summary).items():
+def _commands(run: Run) -> Iterator[Text]:
+    for command, config in _configs(run).items():
         yield Text(settings.command_line(command, config), "code")
 
 
-def _configuration(summary: Summary) -> Iterator[Part]:
-    for command, config in _configs(summary).items():
+def _configuration(run: Run) -> Iterator[Part]:
+    for command, config in _configs(run).items():
         yield settings.options_table(config, f"Option of {command}")
-    yield Text(settings.versions_line(summary["versions"]))
+    yield Text(settings.versions_line(run.summary["versions"]))

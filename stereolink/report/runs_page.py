@@ -3,7 +3,7 @@
 import json
 import os
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -56,7 +56,7 @@ def runs_sections(runs: Sequence[Run]) -> list[Section]:
         (run.name, settings.as_words(run.summary["config"].get("seed"))): _cell([run]) for run in runs
     }
     commands = [
-        (run.name, settings.command_line(settings.command_of(run.summary["roles"]), run.summary["config"]))
+        (run.name, settings.command_line(settings.command_of(run.summary["roles"]), run.repeating_config))
         for run in runs[:MAX_ROWS]
     ]
     return [
@@ -97,14 +97,14 @@ def _label(run: Run, names: Sequence[str]) -> str:
 
 
 def _groups(runs: Sequence[Run], varied: Sequence[str]) -> _Groups:
-    found: dict[Any, list[Run]] = {}
-    repeats: Counter[tuple[str, int]] = Counter()
+    found: dict[Hashable, list[Run]] = {}
+    repeats: Counter[tuple[Hashable, int]] = Counter()
     for run in runs:
         summary = run.summary
-        key: Any = run.name
+        key: Hashable = run.name
         # A lone role's options do not say what the other roles did.
         if summary["complete"] and run.roles is Role.ALL:
-            alike = json.dumps([_label(run, varied), summary["versions"], summary["instants"]])
+            alike = json.dumps([_label(run, varied), summary["versions"], summary["instants"]]), run.changes
             # A seed that comes again is no new sample, and would make the interval too narrow.
             repeats[alike, summary["config"]["seed"]] += 1
             key = alike, repeats[alike, summary["config"]["seed"]]
@@ -149,11 +149,11 @@ def _overlays(groups: _Groups) -> Iterator[Part]:
     series = [_psnr_series(label, group) for label, group in shown.items()]
     if any(value is not None for each in series for value in each.y):
         caption = (
-            "PSNR of the mean MSE of all views. A group has the mean over its runs, and its 95% interval."
+            "PSNR of the colour views' mean MSE. A group has the mean over its runs, and its 95% interval."
         )
         yield Plot("psnr-over-time", figures.curves(series, "Time (s)", "PSNR-Y (dB)"), caption)
     lines = [
-        (label, *cumulative(np.concatenate([run.frames["delay_ms"] for run in group])))
+        (label, *cumulative(np.concatenate([run.delays_ms for run in group])))
         for label, group in shown.items()
     ]
     deadlines = {deadline_ms(run.summary) for run in every if Role.RECEIVER in run.roles}

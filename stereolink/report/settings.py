@@ -2,10 +2,11 @@
 
 import shlex
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, get_args
 
 from stereolink.config import Config
 from stereolink.fields import flag
+from stereolink.plans.plan import Brought
 from stereolink.report.page import Table
 
 OUTPUTS = ("out", "force", "report", "record", "pcap", "sdp")
@@ -31,6 +32,8 @@ def command_line(command: str, config: Mapping[str, Any]) -> str:
         del defaults["deadline"]  # Its default is the sender's, whatever that is.
     if config.get("depth") and "qp" in defaults:
         defaults["qp"] = Config(depth="scene").in_effect(command)["qp"]
+    if config.get("plan"):  # The plan's values are the defaults then.
+        defaults = {name: value for name, value in defaults.items() if name not in get_args(Brought)}
     for name, value in config.items():
         if name in OUTPUTS or value is None or value == defaults.get(name):
             continue

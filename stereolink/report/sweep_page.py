@@ -1,7 +1,6 @@
 """The page of a sweep. Its means are made afresh from results.csv, since a kill leaves means.csv behind it."""
 
 import csv
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -27,7 +26,7 @@ def sweep_page(path: Path) -> tuple[str, list[Section]]:
     about = read_json(path / folder.SWEEP, folder.FORMAT, {"axes": dict, "cells": list, "baseline": dict})
     configs = {tuple(cell["labels"]): cell["config"] for cell in about["cells"]}
     grid = Grid(about["title"], about["axes"], configs, about["seeds"], about["baseline"])
-    runs, failed = _read_results(path / folder.RESULTS, list(grid.axes))
+    runs, failed = _read_results(path / folder.RESULTS, grid)
     means = Study(grid.axes, _cells(grid, intervals.means(grid, runs, _NAMES)), grid.baseline)
     against_rate = study.plots(means, (PSNR, MEAN_DB, *study.DEPTH_MEASURES[:2]), against_rate=True)
     if against_rate:
@@ -50,9 +49,10 @@ def sweep_page(path: Path) -> tuple[str, list[Section]]:
     ]
 
 
-def _read_results(path: Path, axes: list[str]) -> tuple[_Runs, list[Labels]]:
-    runs: _Runs = defaultdict(dict)
-    failed = []
+def _read_results(path: Path, grid: Grid) -> tuple[_Runs, list[Labels]]:
+    # A label that the sweep does not have, as when a spreadsheet has made 5.00% of 5%, is damage.
+    runs: _Runs = {labels: {} for labels in grid.cells}
+    axes, failed = grid.axes, []
     columns = {name: f"{name}.used" if name in axes else name for name in (*_NAMES, "kept_up")}
     try:
         with path.open(newline="", encoding="utf-8-sig") as file:

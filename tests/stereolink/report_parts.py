@@ -6,6 +6,14 @@ import stereolink
 from stereolink.report import build
 from stereolink.report.page import Facts, Plot, Text
 
+CAMERA = {
+    **{"sent": 51, "dropped": 1200, "missed": 3, "unpaired": 0, "timed_by": "arrival", "behind_ms": 31.0},
+    "age_ms": {"p50": 4.0, "p95": 6.5, "p99": 7.0, "max": 9.3},
+    "offset_ms": {"p50": -1.2, "p95": 0.0, "p99": 0.5, "max": 0.6},
+    "skew_ms": dict.fromkeys(("p50", "p95", "p99", "max")),
+}
+"""A summary's section for one live camera."""
+
 
 class Page:
     """A page's parts, before they are drawn."""

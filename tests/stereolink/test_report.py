@@ -16,8 +16,9 @@ from scipy import stats
 from stereolink.cli import main
 from stereolink.report import build, figures
 from stereolink.report.page import Images, Table
+from tests.needs import ROOT
 from tests.stereolink.harness import Folder, command, play
-from tests.stereolink.report_parts import Page
+from tests.stereolink.report_parts import CAMERA, Page
 
 LOSSY = {"link": "delay 20ms 3ms loss 20% duplicate 5%", "fec": "rlc", "loss_free": 0.2, "frames": 54}
 NASTY = "<script>alert(\"x\") 'a' $\\b$ &amp;"
@@ -41,6 +42,11 @@ def area(axes, label):
 
 def psnr(mses):
     return 10 * math.log10(255**2 / statistics.fmean(mses))
+
+
+def repeated(run, out):
+    (line,) = Page(run.path).texts("code")
+    return command(shlex.join(shlex.split(line)[1:]), out)
 
 
 def test_psnr_and_its_lanes_are_those_of_the_tables(lossy):
@@ -105,9 +111,59 @@ def test_the_command_on_the_page_repeats_the_run(tmp_path):
     first = play(
         tmp_path / "a", frames=6, qp="left=30,right=34", fps="30000/1001", link=["loss 30%", "delay 9ms"]
     )
-    (line,) = Page(first.path).texts("code")
-    again = command(shlex.join(shlex.split(line)[1:]), tmp_path / "b")
+    again = repeated(first, tmp_path / "b")
     assert (first.path / "packets.csv").read_bytes() == (again.path / "packets.csv").read_bytes()
+
+
+def test_the_command_keeps_an_option_that_overrides_a_plans(tmp_path):
+    saved = ROOT / "tests" / "fixtures" / "format1"
+    clip = {"right": saved / "run/source-right.mkv", "size": None, "frames": None}
+    options = {"plan": saved / "raptor.json", "conceal": "best", "link": "loss 40%"}
+    first = play(tmp_path / "a", saved / "run/source-left.mkv", **clip, **options)
+    again = repeated(first, tmp_path / "b")
+    assert again.summary["config"]["conceal"] == "best"
+    assert again.rows("frames") == first.rows("frames")
+
+
+@pytest.fixture(scope="module")
+def steered(tmp_path_factory):
+    """Runs of two seeds, as the dashboard leaves them: their changes are in no option."""
+    path, runs = tmp_path_factory.mktemp("steered"), []
+    for seed, loss in enumerate((20, 60)):
+        (path / "steps.csv").write_text(f"time_s,option,value\n0.1,link,loss {loss}%\n")
+        runs.append(run := play(path / f"run-{seed}", frames=8, seed=seed, changes=path / "steps.csv"))
+        config = run.summary["config"] | {"changes": None}
+        (run.path / "summary.json").write_text(json.dumps(run.summary | {"config": config}))
+    return runs
+
+
+def test_the_command_repeats_the_changes_of_a_steered_run(steered, tmp_path):
+    assert repeated(steered[1], tmp_path).rows("frames") == steered[1].rows("frames")
+
+
+def test_runs_that_were_steered_apart_share_no_mean(steered):
+    assert [row[1] for row in Page(*(run.path for run in steered)).of(Table)[0].rows] == ["1", "1"]
+
+
+def test_a_synthesised_view_is_in_no_distribution_of_delay(tmp_path):
+    options = {"depth": "scene", "synthesize": True, "size": "96x64", "frames": 4}
+    runs = [
+        play(tmp_path / str(seed), **options, link=["delay 10ms", "delay 50ms"], seed=seed) for seed in (0, 1)
+    ]
+    for folders in (runs[:1], runs):
+        decoded = Page(*(run.path for run in folders)).axes("delay-distribution")[0].lines[0]
+        assert decoded.get_xydata()[1].tolist() == [10, 50]  # Colour is one picture of each two.
+
+
+def test_a_live_source_has_its_counts_and_times_on_the_page(copy):
+    assert "Camera" not in Page(copy.path).facts
+    (copy.path / "summary.json").write_text(json.dumps(copy.summary | {"camera": CAMERA}))
+    page = Page(copy.path)
+    assert page.facts["Camera"] == "3 missed"
+    counts, times = (table for table in page.of(Table) if table.columns[0].startswith("Camera"))
+    assert [row[1] for row in counts.rows] == ["51", "3", "1,200", "0"]
+    assert [row[1:] for row in times.rows] == [("4.0", "6.5", "7.0", "9.3"), ("-1.2", "0.0", "0.5", "0.6")]
+    assert "31.0 ms" in times.caption
 
 
 def test_a_run_gets_a_page_that_is_self_contained_and_keeps_names_as_text(tmp_path):

@@ -11,7 +11,7 @@ from stereolink.report.page import Plot
 from stereolink.runfolder.join import RoleFolder, join
 from stereolink.runfolder.reading import roles_of
 from tests.stereolink.harness import Command, Folder, command
-from tests.stereolink.report_parts import Page
+from tests.stereolink.report_parts import CAMERA, Page
 
 SESSION = "--size 160x120 --frames 24 --policy equal --fec rlc --loss-free 0.3 --deadline 2s --seed 5"
 LINK = "--link 'delay 20ms loss 20% duplicate 10% corrupt 5%' --seed 5"
@@ -126,6 +126,11 @@ def test_folders_of_different_sessions_are_refused(roles, capsys):
     table.write_text(table.read_text().replace(",best-effort,", "0,best-effort,"))
     assert main(["report", str(sender), str(relay)]) == 2
     assert "did not carry this session" in capsys.readouterr().err
+
+
+def test_the_senders_camera_is_on_the_joined_page(roles):
+    (roles[0].path / "summary.json").write_text(json.dumps(roles[0].summary | {"camera": CAMERA}))
+    assert Page(*(role.path for role in roles)).facts["Camera"] == "3 missed"
 
 
 def test_each_role_alone_shows_what_it_knows(roles):

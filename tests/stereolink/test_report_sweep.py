@@ -83,6 +83,13 @@ def test_a_killed_sweep_shows_the_runs_that_ended_and_those_that_failed(sweep, t
     assert failed.rows == [("plain", "30%", "34", "0", "it broke")]
 
 
+def test_labels_that_a_spreadsheet_rewrote_are_refused_and_not_left_out_of_the_means(sweep, tmp_path):
+    results = shutil.copytree(sweep.path, tmp_path / "saved") / "results.csv"
+    results.write_text(results.read_text().replace(",5%,", ",5.00%,"))
+    with pytest.raises(stereolink.InputError, match="damaged"):
+        Page(results.parent)
+
+
 @pytest.mark.parametrize(
     ("name", "labels", "expected"),
     [
