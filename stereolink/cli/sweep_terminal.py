@@ -8,6 +8,7 @@ from rich.console import Console
 from rich.table import Table
 
 from stereolink.result import SweepResult
+from stereolink.sweeps.intervals import estimate_in
 
 _FIGURES = {
     "psnr_y": ("PSNR-Y, dB", 1, 2),
@@ -60,10 +61,5 @@ def _runs(count: int) -> str:
 
 
 def _cell(row: dict[str, Any], name: str, sign: str = "") -> str:
-    _, scale, digits = (_FIGURES | _DEPTH_FIGURES)[name]
-    mean, half_width = row.get(name), row.get(f"{name}_ci95")
-    if mean is None:
-        return ""
-    return f"{mean * scale:{sign}.{digits}f}" + (
-        "" if half_width is None else f" ± {half_width * scale:.{digits}f}"
-    )
+    _, factor, digits = (_FIGURES | _DEPTH_FIGURES)[name]
+    return estimate_in(row, name).times(factor).written(digits, sign)

@@ -86,7 +86,7 @@ def wide_figure(height_in: float) -> Figure:
 
 
 def look(number: int) -> dict[str, Any]:
-    """The three cycles have coprime lengths, so no two series look alike."""
+    """The three cycles have coprime lengths, so the first 280 series all look different."""
     return {
         "color": COLORS[number % len(COLORS)],
         "marker": MARKERS[number % len(MARKERS)],
@@ -143,10 +143,9 @@ def legend(figure: Figure, entries: Sequence[tuple[Artist, str]]) -> None:
     drawn = figure.legend(
         handles, ["."] * len(labels), loc="outside lower center", ncols=math.ceil(len(labels) / rows)
     )
+    # Set afterwards, as matplotlib leaves out a label that starts with an underscore.
     for text, label in zip(drawn.get_texts(), labels, strict=True):
-        text.set_text(
-            label
-        )  # Set afterwards, as matplotlib leaves out a label that starts with an underscore.
+        text.set_text(label)
     figure.set_figheight(
         figure.get_figheight() + 0.19 * rows * max(1 + label.count("\n") for label in labels)
     )

@@ -47,7 +47,7 @@ class Run:
     @property
     def delays_ms(self) -> Floats:
         """Of the pictures, as in the summary. A synthesised view is made of two that count already."""
-        return self.frames["delay_ms"][self.frames["view"] != SYNTHESIZED]
+        return where(self.frames, self.frames["view"] != SYNTHESIZED)["delay_ms"]
 
     @cached_property
     def frames(self) -> Columns:

@@ -144,8 +144,8 @@ def _facts(summary: Summary) -> Iterator[Fact]:
     if summary["freezes"] is not None:
         yield Fact("Freezes", str(summary["freezes"]), "in the view that has most")
     if camera := summary.get("camera"):
-        counts = f"{camera['sent']:,} instants sent, {camera['dropped']:,} frames dropped"
-        yield Fact("Camera", f"{camera['missed']:,} missed", counts)
+        detail = f"{camera['sent']:,} instants sent, {camera['dropped']:,} frames dropped"
+        yield Fact("Camera", f"{camera['missed']:,} missed", detail)
 
 
 def _views_table(summary: Summary) -> Table | None:
@@ -188,11 +188,11 @@ def _camera_tables(camera: Mapping[str, Any]) -> list[Part]:
         for name, label in _CAMERA_TIMES.items()
         if camera[name]["max"] is not None
     ]
-    caption = "Delay runs from the instant; add capture to instant for the delay from capture. "
+    caption = "Delay runs from the instant. For the delay from capture, add “Capture to instant”. "
     if camera["timed_by"] == "arrival":
         caption += (
-            "Capture is timed by arrival, so the way here is in no figure. "
-            f"Frames queued on it for up to {camera['behind_ms']:.1f} ms."
+            "Capture is timed by arrival, so no figure includes the way from the camera, "
+            f"on which frames queued for up to {camera['behind_ms']:.1f} ms."
         )
     else:
         caption += "Capture is timed by the driver."

@@ -5,7 +5,6 @@ import os
 from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -16,23 +15,12 @@ from stereolink.report.page import Part, Plot, Section, Table, Text
 from stereolink.report.run import Bins, Run, cumulative, psnr_db, where
 from stereolink.report.run_page import warnings
 from stereolink.report.scales import scale_of
-from stereolink.report.study import (
-    DELAY,
-    MAX_ROWS,
-    MAX_SERIES,
-    MEAN_DB,
-    MEASURES,
-    ON_TIME,
-    PSNR,
-    RATE,
-    Cell,
-    Labels,
-    Study,
-)
+from stereolink.report.study import MAX_ROWS, MAX_SERIES, MEASURES, Cell, Study
 from stereolink.runfolder.packets import Role
 from stereolink.runfolder.reading import deadline_ms
 from stereolink.sweeps.folder import flatten
-from stereolink.sweeps.intervals import Estimate, estimate
+from stereolink.sweeps.grid import Labels
+from stereolink.sweeps.intervals import estimate
 
 _Groups = dict[str, list[Run]]
 _MAX_NOTES = 20
@@ -49,9 +37,6 @@ def runs_sections(runs: Sequence[Run]) -> list[Section]:
         "Runs that differ only in their seeds have one mean, with a 95% confidence interval by Student's t."
     )
     means = _study(groups, varied)
-    curves = study.plots(means, (PSNR, MEAN_DB, *study.DEPTH_MEASURES[:2]), against_rate=True) + study.plots(
-        means, (PSNR, MEAN_DB, ON_TIME, RATE, DELAY, *study.DEPTH_MEASURES)
-    )
     each: dict[Labels, Cell] = {
         (run.name, settings.as_words(run.summary["config"].get("seed"))): _cell([run]) for run in runs
     }
@@ -62,7 +47,7 @@ def runs_sections(runs: Sequence[Run]) -> list[Section]:
     return [
         Section("", [*_remarks(runs), study.table(["Group"], cells, caption)]),
         Section("Over time", list(_overlays(groups))),
-        Section("Means", curves),
+        Section("Means", study.curves_against_rate(means) + study.curves(means)),
         Section("Each run", [study.table(["Folder", "Seed"], each, "")]),
         Section("Repeat them", [Table(("Folder", "Command"), commands, text_columns=2)], folded=True),
     ]
@@ -77,15 +62,8 @@ def _remarks(runs: Sequence[Run]) -> Iterator[Text]:
         yield from (
             Text(f"{', '.join(names)}: {text}", kind) for text, names in list(said.items())[:_MAX_NOTES]
         )
-    if (
-        len(
-            {
-                json.dumps([run.summary.get(name) for name in ("instants", "width", "height", "fps")])
-                for run in runs
-            }
-        )
-        > 1
-    ):
+    shapes = {tuple(map(run.summary.get, ("instants", "width", "height", "fps"))) for run in runs}
+    if len(shapes) > 1:
         yield Text("These runs differ in length, size or instants a second.", "note")
 
 
@@ -113,20 +91,14 @@ def _groups(runs: Sequence[Run], varied: Sequence[str]) -> _Groups:
     groups = {}
     for label, group in zip(labels, found.values(), strict=True):
         folders = group[0].name + f" and {len(group) - 1} more" * (len(group) > 1)
-        groups[folders if not label else label if labels.count(label) == 1 else f"{label} ({folders})"] = (
-            group
-        )
+        unique = label if labels.count(label) == 1 else f"{label} ({folders})"
+        groups[unique if label else folders] = group
     return groups
-
-
-def _estimate(values: Sequence[Any]) -> Estimate:
-    """A figure that some runs lack has no mean: that of the others would flatter it."""
-    return estimate([] if any(value is None or np.isnan(value) for value in values) else values)
 
 
 def _cell(group: Sequence[Run]) -> Cell:
     rows = [flatten(run.summary) for run in group]
-    return Cell(len(rows), {each.name: _estimate([row.get(each.name) for row in rows]) for each in MEASURES})
+    return Cell(len(rows), {each.name: estimate([row.get(each.name) for row in rows]) for each in MEASURES})
 
 
 def _study(groups: _Groups, varied: Sequence[str]) -> Study:
@@ -171,7 +143,7 @@ def _psnr_series(label: str, group: Sequence[Run]) -> figures.Series:
     bins = Bins.over(instants, group[0].summary["fps"])
     colors = [where(run.frames, ~np.isin(run.frames["view"], (DEPTH, SYNTHESIZED))) for run in group]
     each_run = [psnr_db(bins.mean(frames["instant"], frames["mse_y"])) for frames in colors]
-    found = [_estimate(values) for values in np.transpose(each_run).tolist()]
+    found = [estimate(values) for values in np.transpose(each_run).tolist()]
     return figures.Series(
         label, bins.times_s.tolist(), [each.mean for each in found], [each.half_width for each in found]
     )

@@ -9,9 +9,8 @@ from stereolink.report import figures
 from stereolink.report.figures import Series
 from stereolink.report.page import Part, Plot, Table, Text
 from stereolink.report.scales import scale_of
+from stereolink.sweeps.grid import Labels
 from stereolink.sweeps.intervals import Estimate
-
-Labels = tuple[str, ...]
 
 MAX_SERIES = 8
 MAX_ROWS = 200
@@ -61,8 +60,7 @@ class Cell(NamedTuple):
     estimates: Mapping[str, Estimate]
 
     def of(self, measure: Measure) -> Estimate:
-        found = self.estimates[measure.name]
-        return Estimate(*(None if value is None else value * measure.factor for value in found))
+        return self.estimates[measure.name].times(measure.factor)
 
 
 @dataclass(frozen=True, slots=True)
@@ -91,6 +89,14 @@ class Study:
             )
 
         return max(self.varied, key=merit, default=None)
+
+
+def curves(study: Study) -> list[Part]:
+    return plots(study, (PSNR, MEAN_DB, ON_TIME, RATE, DELAY, *DEPTH_MEASURES))
+
+
+def curves_against_rate(study: Study) -> list[Part]:
+    return plots(study, (PSNR, MEAN_DB, *DEPTH_MEASURES[:2]), against_rate=True)
 
 
 def plots(
@@ -145,9 +151,8 @@ def _panels(study: Study, x_axis: str) -> list[tuple[str, _Lines]]:
             label = at[series_axis] if plain else f"{series_axis} = {at[series_axis]}"
             label += " (baseline)" * (study.baseline == {series_axis: at[series_axis]})
             sheet = places[series_axis][at[series_axis]] // MAX_SERIES
-        panels[title, sheet, named * (places[x_axis][at[x_axis]] // _MAX_CATEGORIES)][label][at[x_axis]] = (
-            cell
-        )
+        x_sheet = places[x_axis][at[x_axis]] // _MAX_CATEGORIES if named else 0
+        panels[title, sheet, x_sheet][label][at[x_axis]] = cell
     return [(title, lines) for (title, _, _), lines in panels.items()]
 
 
@@ -173,16 +178,9 @@ def table(headings: Sequence[str], cells: Mapping[Labels, Cell], caption: str, s
         if each not in DEPTH_MEASURES or any(cell.of(each).mean is not None for cell in cells.values())
     ]
     rows = [
-        (*labels, str(cell.runs), *(written(cell.of(measure), measure.digits, sign) for measure in measures))
+        (*labels, str(cell.runs), *(cell.of(measure).written(measure.digits, sign) for measure in measures))
         for labels, cell in list(cells.items())[:MAX_ROWS]
     ]
     if len(cells) > MAX_ROWS:
         caption += f" These are the first {MAX_ROWS} of {len(cells):,} rows."
     return Table((*headings, "Runs", *(measure.label for measure in measures)), rows, caption, len(headings))
-
-
-def written(estimate: Estimate, digits: int, sign: str = "") -> str:
-    if estimate.mean is None:
-        return ""
-    spread = "" if estimate.half_width is None else f" ± {estimate.half_width:.{digits}f}"
-    return f"{estimate.mean:{sign}.{digits}f}{spread}"

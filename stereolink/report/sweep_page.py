@@ -8,11 +8,11 @@ from typing import Any
 from common.errors import InputError
 from stereolink.report import settings, study
 from stereolink.report.page import Fact, Facts, Part, Section, Table, Text
-from stereolink.report.study import DELAY, MEAN_DB, MEASURES, ON_TIME, PSNR, RATE, Cell, Labels, Study
+from stereolink.report.study import MEAN_DB, MEASURES, PSNR, Cell, Study
 from stereolink.runfolder.reading import read_json
 from stereolink.sweeps import folder, intervals
-from stereolink.sweeps.grid import Grid
-from stereolink.sweeps.intervals import CI_SUFFIX, Estimate
+from stereolink.sweeps.grid import Grid, Labels
+from stereolink.sweeps.intervals import Estimate, estimate_in
 
 _NAMES = [measure.name for measure in MEASURES]
 _MAX_NOTES = 10
@@ -28,12 +28,12 @@ def sweep_page(path: Path) -> tuple[str, list[Section]]:
     grid = Grid(about["title"], about["axes"], configs, about["seeds"], about["baseline"])
     runs, failed = _read_results(path / folder.RESULTS, grid)
     means = Study(grid.axes, _cells(grid, intervals.means(grid, runs, _NAMES)), grid.baseline)
-    against_rate = study.plots(means, (PSNR, MEAN_DB, *study.DEPTH_MEASURES[:2]), against_rate=True)
+    against_rate = study.curves_against_rate(means)
     if against_rate:
         against_rate.insert(
             0, Text(f"Each point is one {means.rate_axis}, at the mean rate that was measured.")
         )
-    curves = study.plots(means, (PSNR, MEAN_DB, ON_TIME, RATE, DELAY, *study.DEPTH_MEASURES))
+    curves = study.curves(means)
     failures = Table((*grid.axes, "Seed", "Error"), failed[:_MAX_FAILURES], _more(failed), len(grid.axes) + 2)
     return grid.title or path.resolve().name, [
         Section("", list(_opening(about, runs, len(failed)))),
@@ -77,7 +77,7 @@ def _read_results(path: Path, grid: Grid) -> tuple[_Runs, list[Labels]]:
 def _cells(grid: Grid, rows: Iterable[dict[str, Any]]) -> dict[Labels, Cell]:
     return {
         tuple(row[axis] for axis in grid.axes): Cell(
-            row["runs"], {name: Estimate(row[name], row[name + CI_SUFFIX]) for name in _NAMES}
+            row["runs"], {name: estimate_in(row, name) for name in _NAMES}
         )
         for row in rows
     }
@@ -125,9 +125,9 @@ def _differences(grid: Grid, runs: _Runs) -> Iterator[Part]:
 
 
 def _more(failed: list[Labels]) -> str:
-    return f"The first {_MAX_FAILURES} of {len(failed):,}; {folder.RESULTS} has all." * (
-        len(failed) > _MAX_FAILURES
-    )
+    if len(failed) <= _MAX_FAILURES:
+        return ""
+    return f"The first {_MAX_FAILURES} of {len(failed):,}; {folder.RESULTS} has all."
 
 
 def _configuration(about: dict[str, Any]) -> Iterator[Part]:

@@ -10,7 +10,7 @@ from typing import Any
 from common.errors import InputError
 from stereolink.config import Config
 from stereolink.sweeps import inputs, worker
-from stereolink.sweeps.worker import Outcome
+from stereolink.sweeps.worker import Outcome, one_line
 
 _CONNECT_S = 10
 _CENSUS_INTERVAL_S = 1.0
@@ -62,7 +62,7 @@ class DaskPool:
                     *task, *parcels, workers=[slot[0]], allow_other_workers=True, pure=False
                 )
             except (OSError, CancelledError) as error:  # A worker died while it was handed an input.
-                local.set_exception(ConnectionError(_one_line(error)))
+                local.set_exception(ConnectionError(one_line(error)))
                 return local
 
         def finish(_: object) -> None:
@@ -70,9 +70,9 @@ class DaskPool:
                 local.set_result(remote.result())
             except (*self._deaths, OSError) as error:
                 self._parcels = {}  # They may have gone with the worker, before Dask says so.
-                local.set_exception(ConnectionError(_one_line(error)))
+                local.set_exception(ConnectionError(one_line(error)))
             except BaseException as error:
-                local.set_result(Outcome(error=f"its worker could not start it: {_one_line(error)}"))
+                local.set_result(Outcome(error=f"its worker could not start it: {one_line(error)}"))
 
         remote.add_done_callback(finish)
         return local
@@ -100,7 +100,3 @@ class DaskPool:
         if path not in parcels or parcels[path].status != "finished":
             (parcels[path],) = self._client.scatter([(inputs.pack(path),)], hash=False)
         return parcels[path]
-
-
-def _one_line(error: BaseException) -> str:
-    return " ".join(f"{type(error).__name__}: {error}".split())

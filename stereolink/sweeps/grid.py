@@ -204,9 +204,8 @@ def _config(base: Mapping[str, Any], values: Mapping[str, _Value]) -> tuple[Conf
     options = {name: _filled(value, fills) for name, value in options.items()}
     webrtc = options.get("transport") == "webrtc"
     for value in values.values():
-        if (
-            webrtc and "transport" in value.options
-        ):  # The rest is meant for the transport that it is compared with.
+        if webrtc and "transport" in value.options:
+            # The rest is meant for the transport that it is compared with.
             unused = METHOD_OPTIONS - value.options.keys()
             options = {name: option for name, option in options.items() if name not in unused}
     if capped := options.get("bitrate") == BASELINE_RATE:

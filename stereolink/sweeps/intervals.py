@@ -20,6 +20,15 @@ class Estimate(NamedTuple):
     half_width: float | None
     """None for a single value, whose spread is not known."""
 
+    def times(self, factor: float) -> "Estimate":
+        return Estimate(*(None if value is None else value * factor for value in self))
+
+    def written(self, digits: int, sign: str = "") -> str:
+        if self.mean is None:
+            return ""
+        spread = "" if self.half_width is None else f" ± {self.half_width:.{digits}f}"
+        return f"{self.mean:{sign}.{digits}f}{spread}"
+
 
 @cache
 def _t_quantile(degrees: int) -> float:
@@ -28,14 +37,21 @@ def _t_quantile(degrees: int) -> float:
     return float(stdtrit(degrees, 0.975))
 
 
-def estimate(values: Sequence[float]) -> Estimate:
-    if not values:
+def estimate(figures: Sequence[float | None]) -> Estimate:
+    """A figure that some runs lack has no mean: that of the others would flatter it."""
+    values = [value for value in figures if value is not None and not math.isnan(value)]
+    if not values or len(values) < len(figures):
         return Estimate(None, None)
     mean = statistics.fmean(values)
     if len(values) == 1:
         return Estimate(mean, None)
     variance = math.fsum((value - mean) ** 2 for value in values) / (len(values) - 1)
     return Estimate(mean, _t_quantile(len(values) - 1) * math.sqrt(variance / len(values)))
+
+
+def estimate_in(row: Figures, name: str) -> Estimate:
+    """From a row of `means` or `differences`."""
+    return Estimate(row.get(name), row.get(name + CI_SUFFIX))
 
 
 def means(grid: Grid, cells: Cells, names: Sequence[str]) -> Iterator[dict[str, Any]]:
@@ -62,12 +78,10 @@ def _minus(one: float | None, other: float | None) -> float | None:
 
 
 def _estimates(columns: Mapping[str, Sequence[float | None]]) -> dict[str, float | None]:
-    """A figure that some runs lack has no mean: that of the others would flatter it."""
     row = {}
     for name, values in columns.items():
-        known = [value for value in values if value is not None]
-        for suffix, value in zip(
-            ("", CI_SUFFIX), estimate(known if len(known) == len(values) else []), strict=True
-        ):
-            row[name + suffix] = None if value is None else round(value, 6) + 0.0
+        for suffix, value in zip(("", CI_SUFFIX), estimate(values), strict=True):
+            row[name + suffix] = (
+                None if value is None else round(value, 6) + 0.0
+            )  # The sum makes 0.0 of -0.0.
     return row

@@ -21,6 +21,8 @@ from stereolink.sweeps.player import RunPlayer
 _state = threading.local()
 """Each of a worker's threads keeps an encoding of its own."""
 _unpacking, _compiling = threading.Lock(), threading.Lock()
+_copies: dict[str, Path] = {}
+"""The inputs that this worker has unpacked, by digest."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,9 +43,7 @@ def play(config: Config) -> Outcome:
     except InputError as error:
         return Outcome(error=str(error))
     except (Exception, SystemExit) as error:
-        return Outcome(
-            error=" ".join(f"{type(error).__name__}: {error}".split()), trace=traceback.format_exc()
-        )
+        return Outcome(error=one_line(error), trace=traceback.format_exc())
     if summary["ending"] == Ending.INTERRUPTED:  # Its figures are of part of the clip.
         return Outcome(error="a signal ended the run early")
     return Outcome(summary)
@@ -60,9 +60,9 @@ def play_copy(
     copies = {}
     with _unpacking:
         for (path, digest), (bundle,) in zip(digests.items(), parcels, strict=True):
-            if digest not in _copies():
-                _copies()[digest] = inputs.unpack(bundle, Path(tempfile.mkdtemp(dir=_scratch())))
-            copies[path] = _copies()[digest]
+            if digest not in _copies:
+                _copies[digest] = inputs.unpack(bundle, Path(tempfile.mkdtemp(dir=_scratch())))
+            copies[path] = _copies[digest]
     outcome = play(inputs.relocated(config, copies))
 
     def as_given(text: str) -> str:
@@ -75,9 +75,8 @@ def play_copy(
     return replace(outcome, error=outcome.error and as_given(outcome.error))
 
 
-@cache
-def _copies() -> dict[str, Path]:
-    return {}
+def one_line(error: BaseException) -> str:
+    return " ".join(f"{type(error).__name__}: {error}".split())
 
 
 @cache
