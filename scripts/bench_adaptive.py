@@ -1,37 +1,26 @@
 """The adaptive policy live at 1280x720 a view and 30 instants a second, beside the same run in virtual time."""
 
 import sys
-import tempfile
 import time
-from typing import Any
 
-from scripts.benchmarking import Scoreboard
-from scripts.clips import clip_parser, load_clip
-from stereolink import Config
-from stereolink.result import Observer
-from stereolink.sessions.run import run
+from scripts.benchmarking import Scoreboard, positive
+from scripts.clips import clip_parser, given_options, load_clip, play
 
-SESSION = {"policy": "adaptive", "bitrate": "4mbit", "link": "delay 50ms loss 5%", "report": False}
+SESSION = {"policy": "adaptive", "bitrate": "4mbit", "link": "delay 50ms loss 5%"}
 ON_TIME, GAP_DB = 0.97, 0.5
 
 
 def main() -> int:
     parser = clip_parser(__doc__)
-    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--seeds", type=positive, default=3)
     parser.set_defaults(size="1280x720", fps="30")
-    options = {name: value for name, value in vars(parser.parse_args()).items() if value is not None}
+    options = given_options(parser)
     seeds, board = options.pop("seeds"), Scoreboard()
     clip = load_clip(options)
-
-    def play(clock: str, seed: int) -> dict[str, Any]:
-        with tempfile.TemporaryDirectory() as out:
-            return run(
-                Config(**options, **SESSION, clock=clock, seed=seed, out=out), Observer(), clip
-            ).summary
-
     for seed in range(seeds):
-        virtual, start_s = play("virtual", seed), time.process_time()
-        live = play("real", seed)
+        virtual = play(clip, **options, **SESSION, clock="virtual", seed=seed)
+        start_s = time.process_time()
+        live = play(clip, **options, **SESSION, clock="real", seed=seed)
         cores = (time.process_time() - start_s) / live["duration_s"]
         figures = f"{live['on_time']:.1%}; p95 {live['delay_ms']['p95']:.0f} ms, {cores:.2f} cores"
         figures += "" if live["kept_up"] else "; the machine did not keep up"

@@ -21,7 +21,7 @@ from urllib.parse import urlsplit
 import aiohttp
 import numpy as np
 
-from scripts.benchmarking import Scoreboard
+from scripts.benchmarking import Scoreboard, positive
 from stereolink.webrtc.peers import Peer
 
 LIMIT = 0.10
@@ -31,6 +31,7 @@ SETTLING_S = 3
 """Left out of the delay, but not of the late pictures: a viewer's arrival must cost none either."""
 VIEWERS = ("none", "webrtc", "jpeg", "stalled")
 _STATS_INTERVAL_S = 0.5
+_JPEG_START = b"\xff\xd8"
 
 
 class Outcome(NamedTuple):
@@ -56,7 +57,8 @@ class _Viewer:
 
     async def _poll(self, http: aiohttp.ClientSession) -> None:
         while self._session.poll() is None:
-            self.pictures += bool(await (await http.get(f"/api/picture?mode={self._mode}")).read())
+            answer = await (await http.get(f"/api/picture?mode={self._mode}")).read()
+            self.pictures += answer.startswith(_JPEG_START)  # A refusal has a body too.
 
     async def _play(self, http: aiohttp.ClientSession, stall: bool) -> None:
         async def count(packet, arrival_time_ms) -> None:
@@ -118,10 +120,12 @@ def main() -> int:
     parser = argparse.ArgumentParser(
         description=__doc__, epilog="Other words, such as a SOURCE, go to `run`."
     )
-    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--rounds", type=positive, default=5)
     parser.add_argument("--seconds", type=int, default=15, help=f"of each session; more than {SETTLING_S}")
     parser.add_argument("--mode", default="side-by-side")
     given, options = parser.parse_known_args()
+    if given.seconds <= SETTLING_S:
+        parser.error(f"--seconds takes more than {SETTLING_S}")
     outcomes: dict[str, list[Outcome]] = {viewer: [] for viewer in VIEWERS}
     for turn in range(given.rounds):
         for viewer in VIEWERS[:: -1 if turn % 2 else 1]:

@@ -104,9 +104,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folders", nargs="*", help="multi-view folders, to measure beside the scene")
     cv2.setNumThreads(1)
-    cv2.utils.logging.setLogLevel(
-        cv2.utils.logging.LOG_LEVEL_ERROR
-    )  # a bare codestream names no colour space
+    cv2.utils.logging.setLogLevel(cv2.utils.logging.LOG_LEVEL_ERROR)  # A bare codestream has no colour space.
     board = Scoreboard()
     for source in ("scene", *parser.parse_args().folders):
         name, shot = Path(source).name, next(open_multiview(source, frames=1, fps=Fraction(15)).read())[1]

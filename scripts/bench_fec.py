@@ -14,7 +14,7 @@ import numpy as np
 
 from common.fec import gf256_vector, rlc
 from common.fec.gf256 import Matrix
-from scripts.benchmarking import Scoreboard
+from scripts.benchmarking import Scoreboard, require
 
 PACKET_BYTES = 1200
 BLOCK_SIZES = (10, 50, 200)
@@ -23,11 +23,6 @@ PRODUCT_SHAPES = ((1, 10), (5, 50), (20, 200), (100, 1000))  # output rows, inpu
 PRODUCTS_PER_CALL = 20
 ISAL_TABLE_BYTES = 32
 KEY = 1
-
-
-def require(condition: bool, name: str) -> None:
-    if not condition:
-        sys.exit(f"{name} gave a wrong result")
 
 
 def row_addresses(rows: Matrix) -> Any:

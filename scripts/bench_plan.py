@@ -11,7 +11,7 @@ import numpy as np
 from common import metrics
 from netem.language import parse_link
 from scripts.benchmarking import Scoreboard
-from scripts.clips import clip_parser
+from scripts.clips import clip_parser, given_options
 from stereolink import Config
 from stereolink.plans.gop import CodedGop, Floats, Gop
 from stereolink.plans.rcpt import GOP
@@ -81,7 +81,7 @@ def main() -> int:
     parser = clip_parser(__doc__)
     parser.add_argument("--coding", default="joint")
     parser.add_argument("--link", default="rayleigh 10db coherence 2000")
-    given = {name: value for name, value in vars(parser.parse_args()).items() if value is not None}
+    given = given_options(parser)
     config, source = prepared(Config(**{"frames": GOP} | given))
     channel = parse_link(given["link"]).phases[0].radio
     if channel is None:

@@ -1,7 +1,6 @@
 """The CPU time of a virtual run, beside bare PyAV encoding and decoding the same pictures."""
 
 import sys
-import tempfile
 import time
 from collections.abc import Generator
 from statistics import median
@@ -11,11 +10,8 @@ import av
 
 from common.codings import CODINGS
 from common.sources import Images, Source
-from scripts.benchmarking import Scoreboard
-from scripts.clips import clip_parser, load_clip
-from stereolink import Config
-from stereolink.result import Observer
-from stereolink.sessions.run import run
+from scripts.benchmarking import Scoreboard, require
+from scripts.clips import clip_parser, given_options, load_clip, play
 
 TARGET = 1.8
 ROUNDS = 5
@@ -36,7 +32,7 @@ def bare_pyav(streams: list[list[av.VideoFrame]], joint: bool) -> float:
         for number, frame in enumerate(frames):
             frame.pts = number
             decoded += sum(len(decoder.decode(packet)) for packet in encoder.encode(frame))
-        assert decoded == len(frames)
+        require(decoded == len(frames), "PyAV")
     return time.process_time() - start_s
 
 
@@ -53,14 +49,12 @@ class _Timed:
 
 def session(source: Source) -> tuple[float, dict[str, Any]]:
     timed = _Timed(source)
-    with tempfile.TemporaryDirectory() as out:
-        config = Config(clock="virtual", fec="rlc", link="loss 10%", qp=QP, gop=GOP, out=out, report=False)
-        summary = run(config, Observer(), timed).summary
+    summary = play(timed, clock="virtual", fec="rlc", link="loss 10%", qp=QP, gop=GOP)
     return time.process_time() - timed.opened_s, summary
 
 
 def main() -> int:
-    source = load_clip(vars(clip_parser(__doc__).parse_args()))
+    source = load_clip(given_options(clip_parser(__doc__)))
     _, summary = session(source)
     streams = [
         [images[view].to_frame() for images in source.read() for view in layout.tracks]

@@ -11,8 +11,8 @@ import av
 import stereolink
 from common.video import h264
 from common.wire.datagram import IPV4_UDP_BYTES
-from scripts.benchmarking import Scoreboard
-from scripts.clips import clip_parser, load_clip
+from scripts.benchmarking import Scoreboard, require
+from scripts.clips import clip_parser, given_options, load_clip
 from stereolink.sessions.sending import Sending
 from stereolink.sweeps.player import RunPlayer
 
@@ -39,7 +39,8 @@ def bare_decoding_s(streams: list[list[bytes]]) -> float:
     for pictures in streams:
         decoder = av.CodecContext.create("h264", "r")
         decoder.thread_count = 1
-        assert sum(len(decoder.decode(av.Packet(picture))) for picture in pictures) == len(pictures)
+        decoded = sum(len(decoder.decode(av.Packet(picture))) for picture in pictures)
+        require(decoded == len(pictures), "PyAV")
     return time.process_time() - start_s
 
 
@@ -53,16 +54,15 @@ def sweep_s(clip: dict[str, Any], workers: int) -> float:
     """With start-up and encoding, but without the report."""
     with tempfile.TemporaryDirectory() as out:
         start_s = time.monotonic()
-        assert not stereolink.sweep(
+        result = stereolink.sweep(
             {"base": clip | CHANNEL, "seeds": SEEDS}, out, workers=workers, report=False
-        ).failed
+        )
+        require(not result.failed, "the sweep")
         return time.monotonic() - start_s
 
 
 def main() -> int:
-    clip = {
-        name: value for name, value in vars(clip_parser(__doc__).parse_args()).items() if value is not None
-    }
+    clip = given_options(clip_parser(__doc__))
     board, streams, player = Scoreboard(), bitstreams(clip), RunPlayer()
     for fec in ("none", "rlc"):
         config = stereolink.Config(**clip, **CHANNEL, fec=fec)

@@ -19,7 +19,7 @@ from common.fec import turbo
 from common.fec.turbo import crc, decoder, encoder, interleaver, plain, puncturing
 from common.fec.turbo.puncturing import PATTERNS
 from common.radio import Channel, bpsk
-from scripts.benchmarking import Scoreboard, time_in_turns
+from scripts.benchmarking import Scoreboard, require, time_in_turns
 
 BITS = 2048
 FRAMES = 8
@@ -54,11 +54,6 @@ Softs = NDArray[np.int8]
 Decoder = Callable[..., int]
 
 
-def require(condition: bool, name: str) -> None:
-    if not condition:
-        sys.exit(f"{name} gave a wrong result")
-
-
 def received(bits: int, rate: int, snr_db: float, count: int = 1) -> tuple[Bits, Softs]:
     """Frames and their soft values, in rows."""
     frame = np.random.default_rng(bits).integers(2, size=(count, bits), dtype=np.uint8)
@@ -75,18 +70,7 @@ def decode_fully(decode: Decoder, softs: Softs, rate: int, out: Bits) -> None:
 def build_itpp(folder: Path) -> ctypes.CDLL | None:
     source, library = folder / "driver.cpp", folder / "driver.so"
     source.write_text(DRIVER)
-    command = [
-        "g++",
-        "-O3",
-        "-march=native",
-        "-DNDEBUG",
-        "-shared",
-        "-fPIC",
-        str(source),
-        "-litpp",
-        "-o",
-        str(library),
-    ]
+    command = ["g++", "-O3", "-march=native", "-DNDEBUG", "-shared", "-fPIC", source, "-litpp", "-o", library]
     try:
         subprocess.run(command, check=True)
     except (OSError, subprocess.CalledProcessError):

@@ -3,6 +3,7 @@
 Each trial draws a curve, losses and a mix. Exit status 1 means a missed target.
 """
 
+import argparse
 import math
 import sys
 import time
@@ -10,7 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from scripts.benchmarking import Scoreboard
+from scripts.benchmarking import Scoreboard, positive
 from sender.multicast.chances import Floats
 from sender.multicast.search import METHODS, Method, search
 from sender.multicast.windows import Audience, Schedule
@@ -75,7 +76,10 @@ def run(cases: Sequence[tuple[Floats, list[Audience]]], method: Method, schedule
     return np.array(results).T
 
 
-def main(trials: int) -> int:
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("trials", metavar="TRIALS", nargs="?", type=positive, default=TRIALS)
+    trials = parser.parse_args().trials
     for schedule in SCHEDULES:  # compiles the kernels
         search([2, 1], [Audience(1, 0, 1), Audience(2, 0, 1)], method="full", schedule=schedule)
     board = Scoreboard()
@@ -86,4 +90,4 @@ def main(trials: int) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(int(sys.argv[1]) if len(sys.argv) > 1 else TRIALS))
+    sys.exit(main())

@@ -4,7 +4,9 @@ A machine's speed drifts between runs, and within one. Short turns give every ri
 process CPU time leaves out the time that other programs take.
 """
 
+import argparse
 import statistics
+import sys
 import time
 from collections.abc import Callable
 
@@ -30,31 +32,37 @@ class Scoreboard:
     """Prints one line for each target. End a benchmark with `sys.exit(board.exit_status)`."""
 
     def __init__(self) -> None:
-        self.misses: list[str] = []
+        self._met: list[bool] = []
 
     @property
     def exit_status(self) -> int:
-        return 1 if self.misses else 0
+        """A benchmark that measured nothing has met nothing."""
+        return 0 if self._met and all(self._met) else 1
 
-    def race(self, name: str, ours: Work, peer: Work, *, peer_name: str, target: float) -> float:
-        """Require ours to be at least `target` times as fast as the peer, and return the ratio."""
+    def race(self, name: str, ours: Work, peer: Work, *, peer_name: str, target: float) -> None:
+        """Require ours to be at least `target` times as fast as the peer."""
         ours_s, peer_s = time_in_turns(ours, peer)
         ratio = peer_s / ours_s
         times = f"ours {_duration(ours_s)}  {peer_name} {_duration(peer_s)}"
         self.record(name, f"{times}  {ratio:5.2f}x, target {target:g}x", met=ratio >= target)
-        return ratio
-
-    def limit(self, name: str, work: Work, *, limit_s: float) -> float:
-        """Require one call to take at most `limit_s`, and return its seconds."""
-        (time_s,) = time_in_turns(work)
-        self.record(name, f"{_duration(time_s)}, limit {_duration(limit_s).strip()}", met=time_s <= limit_s)
-        return time_s
 
     def record(self, name: str, figures: str, *, met: bool) -> None:
         """Enter a result that was measured in some other way."""
         print(f"{'ok' if met else 'MISS':4}  {name:44}  {figures}", flush=True)
-        if not met:
-            self.misses.append(name)
+        self._met.append(met)
+
+
+def require(right: bool, name: str) -> None:
+    """A wrong result ends a benchmark. Unlike `assert`, this also runs under `python -O`."""
+    if not right:
+        sys.exit(f"{name} gave a wrong result")
+
+
+def positive(text: str) -> int:
+    """A count on a command line, such as of seeds. With none, a target would go unchecked."""
+    if (count := int(text)) < 1:
+        raise argparse.ArgumentTypeError("give 1 or more")
+    return count
 
 
 def _time_s(work: Work, calls: int) -> float:

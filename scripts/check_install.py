@@ -105,6 +105,7 @@ def check_help(user: User) -> None:
         pending += [
             [*command, name] for name in re.findall(r"^  (\w+)", said.partition("Commands:")[2], re.M)
         ]
+    require(len(times_s) > 1, "--help lists no commands")
     require(max(times_s) < HELP_LIMIT_S, f"--help took {max(times_s):.2f} s")
     print(f"  {len(times_s)} help pages, each in at most {max(times_s):.2f} s of CPU")
 

@@ -257,9 +257,8 @@ def _words(command: Command, folder: Path, ports: dict[str, str]) -> list[str]:
     """As a shell would pass them, with free ports and the flags that make the command small."""
     words = []
     for word in shlex.split(_PORT.sub(lambda port: ports.setdefault(port[0], _free_port()), str(command))):
-        words += (
-            sorted(str(path.relative_to(folder)) for path in folder.glob(word)) if "*" in word else [word]
-        )
+        matches = folder.glob(word) if "*" in word else ()
+        words += sorted(str(path.relative_to(folder)) for path in matches) or [word]
     return words + (_look_up(_SHRINKING, command) or "").split()
 
 

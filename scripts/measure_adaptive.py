@@ -7,11 +7,9 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from scripts.benchmarking import Scoreboard
-from scripts.clips import clip_parser, load_clip
+from scripts.benchmarking import Scoreboard, positive
+from scripts.clips import clip_parser, given_options, load_clip, play
 from stereolink import Config
-from stereolink.result import Observer
-from stereolink.sessions.run import run
 from stereolink.sweeps.player import RunPlayer
 
 DELAY, BURSTS = "delay 50ms", "delay 50ms loss gemodel 2% 30%"
@@ -33,8 +31,8 @@ HALVINGS_KBIT = (4000, 2000, 1000)
 
 def main() -> int:
     parser = clip_parser(__doc__)
-    parser.add_argument("--seeds", type=int, default=10)
-    options = {name: value for name, value in vars(parser.parse_args()).items() if value is not None}
+    parser.add_argument("--seeds", type=positive, default=10)
+    options = given_options(parser)
     seeds, board, player = options.pop("seeds"), Scoreboard(), RunPlayer()
 
     def mean(count: int = seeds, **own: Any) -> tuple[float, float]:
@@ -62,11 +60,7 @@ def main() -> int:
     for rate in HALVINGS_KBIT:
         link = f"{DELAY} rate {rate}kbit; at {halved_s:.2f}s: {DELAY} rate {rate // 2}kbit"
         with tempfile.TemporaryDirectory() as out:
-            run(
-                Config(**options, policy="adaptive", link=link, clock="virtual", report=False, out=out),
-                Observer(),
-                clip,
-            )
+            play(clip, **options, policy="adaptive", link=link, clock="virtual", out=out)
             share = _on_time_from(Path(out), halved_s + 1)
         board.record(f"on time from 1 s after {rate} kbit/s halves", f"{share:.1%}", met=share >= 0.95)
     return board.exit_status

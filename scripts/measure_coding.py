@@ -1,33 +1,21 @@
 """The bits that `joint`, `separate` and `auto` need at equal PSNR, and how well `--bitrate` is met."""
 
 import sys
-import tempfile
-from typing import Any
+from functools import partial
 
 import numpy as np
 
-from common.sources import Source
 from scripts.benchmarking import Scoreboard
-from scripts.clips import clip_parser, load_clip
-from stereolink import Config
-from stereolink.result import Observer
-from stereolink.sessions.run import run
+from scripts.clips import clip_parser, given_options, load_clip, play
 
 QPS = (22, 26, 30, 34)
 BITRATES_BPS = (1_000_000, 4_000_000)
 
 
-def play(source: Source, **options: Any) -> dict[str, Any]:
-    with tempfile.TemporaryDirectory() as out:
-        return run(
-            Config(clock="virtual", policy="equal", out=out, report=False, **options), Observer(), source
-        ).summary
-
-
 def main() -> int:
-    source = load_clip(vars(clip_parser(__doc__).parse_args()))
+    session = partial(play, load_clip(given_options(clip_parser(__doc__))), clock="virtual", policy="equal")
     board = Scoreboard()
-    curves = {coding: [play(source, coding=coding, qp=qp) for qp in QPS] for coding in ("joint", "separate")}
+    curves = {coding: [session(coding=coding, qp=qp) for qp in QPS] for coding in ("joint", "separate")}
     fits = {
         coding: np.polynomial.Polynomial.fit(
             [point["psnr_y"] for point in points], np.log([point["bytes"]["source"] for point in points]), 2
@@ -36,7 +24,7 @@ def main() -> int:
     }
     for qp, point in zip(QPS, curves["separate"], strict=True):
         sizes = {coding: float(np.exp(fit(point["psnr_y"]))) for coding, fit in fits.items()}
-        chosen = play(source, qp=qp)["coding"]
+        chosen = session(qp=qp)["coding"]
         excess = sizes[chosen] / min(sizes.values()) - 1
         figures = (
             f"joint/separate {sizes['joint'] / sizes['separate']:.3f}; {chosen} is {excess:+.1%}, limit 3%"
@@ -44,7 +32,7 @@ def main() -> int:
         board.record(f"auto at QP {qp}", figures, met=excess <= 0.03)
     for coding in curves:
         for rate_bps in BITRATES_BPS:
-            summary = play(source, coding=coding, bitrate=rate_bps, fec="rlc")
+            summary = session(coding=coding, bitrate=rate_bps, fec="rlc")
             used = summary["wire_bps"] / rate_bps
             figures = f"{used:.3f} of it, {summary['psnr_y']:.2f} dB"
             board.record(f"{coding}, rlc, --bitrate {rate_bps}", figures, met=0.95 <= used <= 1.03)

@@ -5,8 +5,8 @@ import tempfile
 from typing import Any
 
 import stereolink
-from scripts.benchmarking import Scoreboard
-from scripts.clips import clip_parser
+from scripts.benchmarking import Scoreboard, positive
+from scripts.clips import clip_parser, given_options
 from stereolink.sweeps.intervals import estimate
 
 SHARE = 0.7
@@ -30,13 +30,14 @@ TARGETS_DB = [
 
 def main() -> int:
     parser = clip_parser(__doc__)
-    parser.add_argument("--seeds", type=int, default=30)
-    clip = {name: value for name, value in vars(parser.parse_args()).items() if value is not None}
+    parser.add_argument("--seeds", type=positive, default=30)
+    clip = given_options(parser)
     cases = [{"name": name, **options} for name, options in CASES.items()]
     with tempfile.TemporaryDirectory() as out:
         tables = {"seeds": clip.pop("seeds"), "base": clip, "vary": {"case": cases}}
         result = stereolink.sweep(tables, out, report=False)
-    assert not result.failed, result.failed[0]["error"]
+    if result.failed:
+        sys.exit(result.failed[0]["error"])
     runs = {name: [row for row in result.rows if row["case"] == name] for name in CASES}
     means = {row["case"]: row for row in result.means}
     for name, row in means.items():
@@ -45,7 +46,7 @@ def main() -> int:
     for ours, other, figure, least_db in TARGETS_DB:
         gain = estimate([one[figure] - two[figure] for one, two in zip(runs[ours], runs[other], strict=True)])
         assert gain.mean is not None
-        figures = f"{gain.mean:+.2f} ± {gain.half_width or 0:.2f} dB, target {least_db:+g}"
+        figures = f"{gain.written(2, '+')} dB, target {least_db:+g}"
         board.record(f"{ours} - {other}, {figure}", figures, met=gain.mean >= least_db)
     shares = [row["bytes.loss_free"] / row["bytes.source"] for name in POLICIES for row in runs[name]]
     miss = max(abs(share - SHARE) for share in shares)

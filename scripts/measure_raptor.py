@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import stereolink
-from scripts.clips import clip_parser
+from scripts.clips import clip_parser, given_options
 from stereolink.plans.plan import LAYERS
 from stereolink.plans.raptor.clip import Request, plan_clip
 from stereolink.plans.raptor.layers import LayeredGop
@@ -17,7 +17,7 @@ from stereolink.reproductions.experiment import of_mean_mse_db
 from stereolink.reproductions.raptor_uep.model import held_out
 from stereolink.reproductions.raptor_uep.played import FIGURE
 from stereolink.result import Observer
-from stereolink.sweeps.intervals import CI_SUFFIX
+from stereolink.sweeps.intervals import estimate_in
 
 SCHEMES = {
     "exact": ("exact", "optimal"),
@@ -42,7 +42,7 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=100)
     parser.add_argument("--link", action="append", help="default: 10%% and 20%% loss")
     parser.add_argument("--scheme", action="append", choices=SCHEMES, help="default: all")
-    options = {name: value for name, value in vars(parser.parse_args()).items() if value is not None}
+    options = given_options(parser)
     bitrate, seeds = options.pop("bitrate"), options.pop("seeds")
     links, schemes = options.pop("link", ["loss 10%", "loss 20%"]), options.pop("scheme", list(SCHEMES))
     requests = {(link, each): Request(bitrate, link, *SCHEMES[each]) for link in links for each in schemes}
@@ -58,7 +58,7 @@ def main() -> None:
                 plans[link, each].save(path)
             vary = {"scheme": [{"name": each, "plan": str(path)} for each, path in paths.items()]}
             grid = {"base": options, "vary": vary, "seeds": seeds, "baseline": schemes[0]}
-            result = stereolink.sweep(grid, Path(folder, str(number)))
+            result = stereolink.sweep(grid, Path(folder, str(number)), report=False)
             if result.failed:
                 raise SystemExit(result.failed[0]["error"])
             gains = {row["scheme"]: row for row in result.differences}
@@ -70,10 +70,7 @@ def main() -> None:
                     *(link, name, "/".join(map(str, plan.gops[0].qps.values()))),
                     "/".join(map(str, plan.gops[0].prediction["repair_packets"].values())),
                     *(f"{mean['wire_bps'] / 1000:.0f}", f"{plan.prediction[FIGURE]:.2f}", f"{pooled_db:.2f}"),
-                    *(
-                        f"{row[FIGURE]:.2f} ± {row[FIGURE + CI_SUFFIX]:.2f}" if row and seeds > 1 else ""
-                        for row in (mean, gains.get(name))
-                    ),
+                    *(estimate_in(row, FIGURE).written(2) for row in (mean, gains.get(name, {}))),
                 ]
                 print(f"| {' | '.join(cells)} |", flush=True)
 

@@ -7,23 +7,16 @@ import argparse
 import math
 import shlex
 import sys
-import tempfile
-from collections.abc import Generator
-from dataclasses import dataclass, replace
-from itertools import cycle, islice
 from pathlib import Path
 from statistics import fmean
 from typing import Any, NamedTuple
 
 from common.errors import InputError
-from common.sources import Images, Source, SourceInfo
+from common.sources import Source
 from netem.traces import read_capacity
 from netem.words import quote
-from scripts.benchmarking import Scoreboard
-from scripts.clips import clip_parser, load_clip
-from stereolink import Config
-from stereolink.result import Observer
-from stereolink.sessions.run import run
+from scripts.benchmarking import Scoreboard, positive
+from scripts.clips import Looped, clip_parser, given_options, load_clip, play
 
 Summary = dict[str, Any]
 WIRE_TOLERANCE = 1.01
@@ -73,30 +66,19 @@ class Figures(NamedTuple):
         )
 
 
-@dataclass(frozen=True)
-class Looped:
-    """As --loop, from memory, so that neither side pays for reading."""
-
-    clip: Source
-    info: SourceInfo
-
-    def read(self) -> Generator[Images, None, None]:
-        yield from islice(cycle(self.clip.read()), self.info.instants)
-
-
 def compare(
     name: str, source: Source, options: dict[str, Any], arguments: argparse.Namespace, capped: bool
 ) -> tuple[Figures, Figures]:
-    def play(side: str, seed: int, **own: Any) -> Summary:
-        with tempfile.TemporaryDirectory() as scratch:
-            out = Path(arguments.out or scratch, f"{name}-{side}-{seed}".replace(" ", "-"))
-            return run(Config(**options, **own, seed=seed, out=out, report=False), Observer(), source).summary
+    def session(side: str, seed: int, **own: Any) -> Summary:
+        if arguments.out:
+            own["out"] = Path(arguments.out, f"{name}-{side}-{seed}".replace(" ", "-"))
+        return play(source, **options, **own, seed=seed)
 
     theirs, ours = [], []
     for seed in range(arguments.seeds):
-        theirs.append(play("webrtc", seed, transport="webrtc"))
+        theirs.append(session("webrtc", seed, transport="webrtc"))
         cap = f"{theirs[-1]['wire_bps']}bit" if capped else None
-        ours.append(play("adaptive", seed, policy="adaptive", bitrate=cap))
+        ours.append(session("adaptive", seed, policy="adaptive", bitrate=cap))
     both = Figures.of(theirs), Figures.of(ours)
     print(f"{name}: {options['link']}\n      webrtc    {both[0]}\n      adaptive  {both[1]}", flush=True)
     return both
@@ -120,8 +102,7 @@ def case_checks(case: str, theirs: Figures, ours: Figures, margin_db: float) -> 
 
 
 def measure(board: Scoreboard, number: int, clip: str, arguments: argparse.Namespace) -> None:
-    given = vars(clip_parser(None).parse_args(shlex.split(clip)))
-    options = {name: value for name, value in given.items() if value is not None}
+    options = given_options(clip_parser(None), shlex.split(clip))
     source, label = load_clip(options), f"clip {number}"
     print(f"{label} is {clip}")
     margin_db = arguments.margin if number == 1 else 0.0
@@ -130,11 +111,9 @@ def measure(board: Scoreboard, number: int, clip: str, arguments: argparse.Names
         both = compare(name, source, options | CASES[case]._asdict(), arguments, capped=True)
         judge(board, name, case_checks(case, *both, margin_db), *both)
     for trace in arguments.trace:
-        name, instants = (
-            f"{label} {Path(trace).name}",
-            math.ceil(read_capacity(trace).period_s * source.info.fps),
-        )
-        looped = Looped(source, replace(source.info, instants=instants))
+        name = f"{label} {Path(trace).name}"
+        instants = math.ceil(read_capacity(trace).period_s * source.info.fps)
+        looped = Looped(source.info, list(source.read()), instants)
         whole = {"link": f"delay 50ms trace {quote(trace)}", "loop": True, "frames": instants}
         theirs, ours = compare(name, looped, options | whole, arguments, capped=False)
         checks = {"more on time": ours.on_time > theirs.on_time, "ahead": ours.psnr_y > theirs.psnr_y}
@@ -144,7 +123,7 @@ def measure(board: Scoreboard, number: int, clip: str, arguments: argparse.Names
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("clips", metavar="CLIP", nargs="*", default=["scene"])
-    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--seeds", type=positive, default=3)
     parser.add_argument(
         "--cases",
         nargs="*",
@@ -160,8 +139,8 @@ def main() -> int:
     )
     parser.add_argument("--out", help="Keep the run folders under this one.")
     arguments, board = parser.parse_args(), Scoreboard()
-    if arguments.seeds < 1:
-        parser.error("--seeds takes 1 or more")
+    if not arguments.cases and not arguments.trace:
+        parser.error("with no --cases, give a --trace")
     try:
         for trace in arguments.trace:  # A wrong path should not show only after the other cases.
             read_capacity(trace)

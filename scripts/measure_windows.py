@@ -3,12 +3,14 @@
 Exit status 1 means that the exact formula missed an interval by more than the field's size explains.
 """
 
+import argparse
 import sys
 
 import numpy as np
 from numpy.typing import NDArray
 
 from common.fec import expanding
+from scripts.benchmarking import positive
 from sender.multicast.windows import Audience, Windows, level_chances
 
 BLOCKS = 4000
@@ -51,7 +53,10 @@ def interval(count: int, blocks: int) -> tuple[float, float]:
     return max(middle - reach, 0), min(middle + reach, 1)
 
 
-def main(blocks: int) -> int:
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("blocks", metavar="BLOCKS", nargs="?", type=positive, default=BLOCKS)
+    blocks = parser.parse_args().blocks
     misses, worst_exact, worst_paper = 0, 0.0, 0.0
     for seed, (windows, audiences) in enumerate(CASES):
         shares = ", ".join(f"{share:.2f}" for share in windows.probabilities)
@@ -74,4 +79,4 @@ def main(blocks: int) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(int(sys.argv[1]) if len(sys.argv) > 1 else BLOCKS))
+    sys.exit(main())

@@ -13,23 +13,22 @@ import tempfile
 import time
 from collections.abc import Callable, Generator
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass, replace
-from itertools import cycle, islice, pairwise
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 from unittest import mock
 
-from common.sources.source import Images, SourceInfo
 from common.wire.media import CLOCK_HZ
 from scripts.benchmarking import Scoreboard
-from scripts.clips import load_clip
+from scripts.clips import Looped, load_clip
 from stereolink import Config
 from stereolink.result import Observer
 from stereolink.sessions.run import run
 
 FPS = 30
 CLIP = {"size": "96x64", "fps": FPS, "frames": 60}
-SESSION = {"link": "delay 20ms 2ms loss 5%", "report": False}
+DEADLINE_MS = 150
+SESSION = {"link": "delay 20ms 2ms loss 5%", "deadline": f"{DEADLINE_MS}ms", "report": False}
 POLICIES: dict[str, dict[str, Any]] = {
     "lagrangian, rlc": {"fec": "rlc", "coding": "joint"},
     "adaptive": {"policy": "adaptive", "bitrate": "350k"},
@@ -54,17 +53,6 @@ class Soaked(NamedTuple):
     """The median of each tenth."""
     on_time: float
     best_effort_packets: int
-
-
-@dataclass(frozen=True, slots=True)
-class Looped:
-    """There and back again, from memory, so that the source costs nothing and has no cuts."""
-
-    info: SourceInfo
-    images: list[Images]
-
-    def read(self) -> Generator[Images, None, None]:
-        yield from islice(cycle(self.images + self.images[-2:0:-1]), self.info.instants)
 
 
 class Sampler(Observer):
@@ -94,7 +82,8 @@ def wrapping_session(at_s: float) -> int:
 
 def soak(policy: str, clock: str, duration_s: float) -> Soaked:
     instants, clip = round(duration_s * FPS), load_clip(CLIP)
-    source = Looped(replace(clip.info, instants=instants), list(clip.read()))
+    images = list(clip.read())
+    source = Looped(clip.info, images + images[-2:0:-1], instants)  # There and back, so that it has no cuts.
     session, sampler = wrapping_session(duration_s / 2), Sampler(instants)
     options = CLIP | SESSION | POLICIES[policy] | {"frames": instants, "clock": clock, "seed": session}
     if clock == "real":
@@ -126,7 +115,9 @@ def judge(board: Scoreboard, name: str, soaked: Soaked, live: bool) -> None:
     delays_ms = soaked.delays_ms
     figures = "median of each tenth, ms: " + " ".join(f"{each:.1f}" for each in delays_ms)
     drift_ms = statistics.median(delays_ms[-3:]) - statistics.median(delays_ms[:3])
-    board.record(f"{name}: delay", figures, met=drift_ms <= MOST_DRIFT_MS)
+    # A session that has stopped shows every picture at its deadline, which is flat too.
+    stalled = max(delays_ms) >= DEADLINE_MS
+    board.record(f"{name}: delay", figures, met=drift_ms <= MOST_DRIFT_MS and not stalled)
     if live:
         waits_s = (later.starved_s - earlier.starved_s for earlier, later in pairwise(soaked.samples))
         print(f"{'':52}waiting for a core, s:", *(f"{each:.1f}" for each in waits_s))
