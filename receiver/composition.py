@@ -12,7 +12,7 @@ from common.video.h264 import macroblocks_across
 from common.video.image import Image, Plane
 from common.wire.description import Description
 from receiver import descriptions
-from receiver.concealment import Damage, Mask, ViewState, baseline, predictive
+from receiver.concealment import Damage, Mask, ViewState, baseline, predictive, residual
 from receiver.records import Shown, State, worst_state
 
 Conceal = Callable[[Damage], None]
@@ -83,13 +83,8 @@ class Scalable(Composition):
         if codings.layer_of(track) == codings.BASE:
             self._conceal(damage)
             return
-        residual = damage.view
-        baseline.freeze(residual)
-        if self._conceal is baseline.conceal or damage.key:
-            area, (rows, columns) = residual.lost, residual.lost.shape
-            if (base := peers.get(codings.track(codings.view_of(track), codings.BASE))) is not None:
-                area = area & ~np.repeat(np.repeat(base.lost, 2, axis=0), 2, axis=1)[:rows, :columns]
-            baseline.paste(residual.image, Image.grey(residual.image.width, residual.image.height), area)
+        base = peers.get(codings.track(codings.view_of(track), codings.BASE))
+        residual.conceal(damage.view, base, keep=self._conceal is not baseline.conceal and not damage.key)
 
     def compose(self, shown: Shown) -> Iterator[Shown]:
         view = codings.view_of(shown.view)
@@ -97,8 +92,8 @@ class Scalable(Composition):
         if other is None:
             self._waiting[shown.released.instant, view] = shown
             return
-        base, residual = sorted((other, shown), key=lambda part: part.released.stream)
-        yield merged(view, [other, shown], layers.restored(base.image, residual.image))
+        base, enhancement = sorted((other, shown), key=lambda part: part.released.stream)
+        yield merged(view, [other, shown], layers.restored(base.image, enhancement.image))
 
 
 class Descriptions(Composition):

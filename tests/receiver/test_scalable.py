@@ -5,7 +5,9 @@ import pytest
 
 from common import metrics
 from common.video import layers
+from common.video.image import Image
 from common.wire import media
+from receiver.concealment import ViewState, residual
 from tests.bench import clip, mse, picture, pixels, play, stock_decoding
 from tests.stereolink import harness
 
@@ -69,6 +71,28 @@ def test_a_base_that_returns_alone_after_a_long_outage_is_shown_without_the_old_
     assert outcome.shown["left"][17] == outcome.shown["left"][2]
     shown = outcome.frames["left"][19].image
     assert pixels(shown) == pixels(layers.enlarged(layer(source, "left-base", 19), shown))
+
+
+def test_best_keeps_a_lost_residual_only_where_the_base_stood_still():
+    noise = np.random.default_rng(0).integers(118, 139, (32, 64), np.uint8)
+    past, now, base, past_base = (
+        Image.grey(64, 32),
+        Image.grey(64, 32),
+        Image.grey(32, 16),
+        Image.grey(32, 16),
+    )
+    past.y[:], base.y[:, 16:] = noise, 200
+    state = ViewState(now, np.ones((2, 4), bool), (past,))
+    residual.conceal(state, ViewState(base, np.zeros((1, 2), bool), (past_base,)), keep=True)
+    assert np.array_equal(now.y[:, :32], noise[:, :32]) and (now.y[:, 32:] == 128).all()
+
+
+def test_best_gives_up_the_residual_of_a_layer_that_stays_away(source):
+    outcome = play(
+        source, conceal="best", drop=lambda packet: packet.instant > 1 and "base" not in packet.view
+    )
+    shown = outcome.frames["left"][5].image
+    assert pixels(shown) == pixels(layers.enlarged(layer(source, "left-base", 5), shown))
 
 
 @pytest.mark.parametrize("conceal", ["copy", "best"])
