@@ -17,7 +17,8 @@ from common.video.image import PIXEL_FORMATS, Image
 _ZONED_INSTANTS = 500
 """Zones are finite, so a two-view encoder is replaced at the first key picture after about this many."""
 
-_BUFFER_S = 0.5
+BUFFER_S = 0.5
+"""Under a mean rate, of either codec."""
 _PEAK_TO_MEAN = 1.5
 _MEAN_RATE = {
     "vbv-init": 0.5,
@@ -77,6 +78,7 @@ class Encoder:
     def __init__(self, settings: EncoderSettings) -> None:
         self._settings = settings
         self._views = len(settings.qps)
+        assert self._views == 1 or settings.buffer_bits is None, "zones would overrule a change of rate"
         # x264 gives every key picture but an encoder's first the mean of the quantisers before it.
         self._mixed = settings.rate_bps is None and len({*settings.qps, settings.key_qp} - {None}) > 1
         self._lifetime = settings.gop * (
@@ -93,7 +95,7 @@ class Encoder:
         self.parameters = h264.ParameterSets(headers[h264.SPS], headers[h264.PPS])
 
     def encode(self, images: Sequence[Image], key: bool) -> list[tuple[bytes, ...]]:
-        """The slices of each view's picture at the next instant. `key` must be set at least once a GOP."""
+        """The slices of each view's picture at the next instant. With two views, `key` must come once a GOP."""
         if (
             key
             and (self._views > 1 or self._mixed)
@@ -166,7 +168,7 @@ class Encoder:
             rates = [f"q={qp + offset}" for qp in settings.qps]
         else:
             rate_kbps = max(1, round(settings.rate_bps / 1000))
-            buffer_kbit = max(1, round(rate_kbps * _BUFFER_S))
+            buffer_kbit = max(1, round(rate_kbps * BUFFER_S))
             peak_kbps = round(rate_kbps * _PEAK_TO_MEAN)
             parameters |= {"bitrate": rate_kbps, "vbv-maxrate": peak_kbps, "vbv-bufsize": buffer_kbit}
             parameters |= _MEAN_RATE

@@ -12,9 +12,8 @@ from av.video.frame import PictureType
 from common.errors import InputError
 from common.video import fragments, h264, hevc
 from common.video.image import PIXEL_FORMATS, Image
-from sender.encoder import EncoderSettings
+from sender.encoder import BUFFER_S, EncoderSettings
 
-_BUFFER_S = 0.5
 _FIRST_FILL = 0.35
 """About where x265 keeps its buffer on average, so that a short run neither saves nor overspends."""
 _LARGEST_BLOCK = 64
@@ -96,7 +95,7 @@ class HevcEncoder:
         if settings.rate_bps is not None:
             # x265 repays a debt slowly: with a peak of 1.5 times the mean, a short run is 10% over.
             rate_kbps = max(1, round(settings.rate_bps / 1000))
-            buffer_kbit = max(1, math.ceil(rate_kbps * max(_BUFFER_S, 2 / float(settings.fps))))
+            buffer_kbit = max(1, math.ceil(rate_kbps * max(BUFFER_S, 2 / float(settings.fps))))
             return {
                 "bitrate": rate_kbps,
                 "vbv-maxrate": rate_kbps,

@@ -11,9 +11,9 @@ class Early(Policy):
         self.credit_bytes = 0.0
 
     def choose(self, picture, menu):
-        self.credit_bytes += self.budget.overhead * picture.size_bytes
-        if picture.remaining < self.budget.gop / 2:
-            return menu[0]
+        self.credit_bytes += picture.earned_bytes or self.budget.overhead * picture.size_bytes
+        early = picture.remaining >= self.budget.gop / 2
         affordable = [option for option in menu[:-1] if option.repair_bytes <= self.credit_bytes]
-        self.credit_bytes -= affordable[-1].repair_bytes
-        return affordable[-1]
+        choice = affordable[-1] if early and affordable else menu[0]
+        self.credit_bytes -= choice.repair_bytes
+        return choice

@@ -105,7 +105,6 @@ def _least_steps(fullness: Callable[[int], float], qp_step: float) -> int:
 
 @dataclass(frozen=True, slots=True)
 class H264Scheme:
-    name: str
     new_coder: Callable[[Shots], Coder]
     shots: Shots
     plan: Plan
@@ -114,12 +113,10 @@ class H264Scheme:
     layers: Sequence[Mapping[str, object]]
 
     @classmethod
-    def of(
-        cls, name: str, new_coder: Callable[[Shots], Coder], coder: Coder, plan: Plan, brief: Brief
-    ) -> "H264Scheme":
+    def of(cls, new_coder: Callable[[Shots], Coder], coder: Coder, plan: Plan, brief: Brief) -> "H264Scheme":
         """Keeps nothing of `coder`, which holds every picture that the search tried."""
         cuts = cuts_of(coder, plan, brief)
-        return cls(name, new_coder, brief.shots, plan, coder.pieces(plan), cuts, coder.describe(plan))
+        return cls(new_coder, brief.shots, plan, coder.pieces(plan), cuts, coder.describe(plan))
 
     def code(self, shots: Shots, window_bytes: Sequence[int]) -> bytes:
         sizes = [cut.size_bytes for cut in self.cuts]
@@ -135,7 +132,7 @@ class H264Scheme:
         return b"".join(pieces[: bisect_right(ends, max(window_bytes))])
 
     def describe(self) -> dict[str, object]:
-        return {"coding": self.name, "layers": list(self.layers)}
+        return {"layers": list(self.layers)}
 
     def _refitted(self, coder: Coder, limits: Mapping[int, int]) -> Plan:
         """Layers move together, up to and including the next one in which a window ends."""

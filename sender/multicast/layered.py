@@ -27,7 +27,7 @@ _LEAST_MSE = 1e-6
 
 def plan_layered(brief: Brief) -> Scheme:
     search = _Search(brief)
-    return H264Scheme.of("layered H.264", LayeredCoder, search.coder, search.best(), brief)
+    return H264Scheme.of(LayeredCoder, search.coder, search.best(), brief)
 
 
 class _Search:

@@ -31,7 +31,7 @@ class _Point(NamedTuple):
 
 def plan_separate(brief: Brief) -> Scheme:
     search = _Search(brief)
-    return H264Scheme.of("separate H.264", SeparateCoder, search.coder, search.best(), brief)
+    return H264Scheme.of(SeparateCoder, search.coder, search.best(), brief)
 
 
 class _Search:

@@ -79,7 +79,5 @@ def _joined(roles: dict[Role, RoleFolder]) -> tuple[str, list[Section]]:
     name = " + ".join(roles[role].path.resolve().name for role in Role if role in roles)
     with tempfile.TemporaryDirectory() as scratch:
         summary = join(roles, Path(scratch))
-        if camera := roles[Role.SENDER].summary.get("camera"):
-            summary["camera"] = camera
         receiver = roles.get(Role.RECEIVER)
         return name, run_sections(Run(name, Path(scratch), summary, receiver.path if receiver else None))

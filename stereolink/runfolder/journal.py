@@ -32,6 +32,7 @@ from stereolink.runfolder.depth_tally import out_of_range_notes
 from stereolink.runfolder.packets import PacketJoin, Role
 from stereolink.runfolder.pictures import PictureJoin
 from stereolink.runfolder.rows import TABLES, FrameRow, PacketRow, PictureRow, Row, since
+from stereolink.runfolder.spending import overspending_notes
 from stereolink.runfolder.tally import Tally
 from stereolink.sessions.viewing import Viewed
 from stereolink.steering.monitor import STEP_S, Monitor
@@ -101,6 +102,8 @@ class Journal:
             **({} if description.depth is None else {"depth_format": asdict(description.depth)}),
             **({} if session is None else {"session": session}),
         }
+        if description.acks and Role.SENDER in self.roles:
+            self.facts["withheld"] = 0
         self._write_summary(None)
 
     def count_link_time_from(self, origin_s: float) -> None:
@@ -230,6 +233,7 @@ class Journal:
             for name, fact in self.facts.items():
                 summary[name] = summary[name] | fact if isinstance(summary.get(name), dict) else fact
             self.notes += out_of_range_notes(self.tally.depth.out_of_range_pixels)
+            self.notes += overspending_notes(self.config, summary["bytes"])
             found = audit.shortfalls(summary, self.skipped, self.tally.overdue_share, self.tally.deadline_ms)
             summary["kept_up"] = not found
             self.notes += [audit.shortfall_note(found, self.remedy)] if found else []

@@ -82,7 +82,7 @@ def _run(config: Config, observer: Observer, source: Source | None, dashboard: D
         conduct("run", config, Role.ALL, IPV4_UDP_BYTES, observer) as session,
         open_capture(config, 0.0 if config.clock == "virtual" else monotonic()) as capture,
     ):
-        session.tell(*sending.notes, *link_notes(config))
+        session.tell(*sending.notes, *link_notes(config), *(helm.notes if helm else ()))
         if config.synthesize:
             session.note_synthesis(sending.source.info.spare_right)
         logs = captured_logs(session.journal.note, capture)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from common.errors import InputError
 from common.fec.block_codes import BLOCK_CODES
+from netem.language import parse_link
 from netem.link import Link
 from sender.endpoint import SendingEnd
 from sender.policies.registry import POLICIES
@@ -25,6 +26,8 @@ _ROUNDING_S = 1e-6
 class Helm:
     def __init__(self, config: Config, sending: Sending) -> None:
         self._sending = sending
+        self.notes: list[str] = []
+        """The warnings about the links of `--changes`."""
         fixed = not protection.may_change(config)
         self.controls = (
             Controls(config, LINK)
@@ -69,6 +72,9 @@ class Helm:
                 config, options = self.controls.checked(config, change.options)
             except InputError as error:
                 raise InputError(f"{path}, at {change.time_s:g} s: {error}") from None
+            if "link" in options:
+                warnings = parse_link(config.link[0]).warnings
+                self.notes += (f"{path}, at {change.time_s:g} s: {warning}" for warning in warnings)
             blocks = math.ceil((change.time_s - _ROUNDING_S) * description.fps / description.block)
             self._script.append((instant := max(0, blocks) * description.block, options))
             if config.clock == "virtual":  # There, coding runs ahead of sending.

@@ -14,7 +14,7 @@ KEPT_STEPS = 120
 _STAGES = {
     "encode": ("queue_ms", "encode_ms"),
     "protect": ("estimate_ms", "protect_ms"),
-    "link": ("transit_ms",),
+    "transit": ("transit_ms",),
     "wait": ("wait_ms",),
     "decode": ("decode_ms",),
 }

@@ -119,7 +119,7 @@ def test_the_fields_are_the_released_ones_and_the_manuals(live):
         (stats, "command state session totals series controls modes camera"),
         (stats["session"], "width height fps coding codec views deadline_ms first_instant"),
         (sample, "time_s psnr_y delay_ms rate_bps loss"),
-        (sample["delay_ms"], "total encode protect link wait decode"),
+        (sample["delay_ms"], "total encode protect transit wait decode"),
         (sample["rate_bps"], "source repair loss_free wire"),
         (sample["loss"], "before after"),
         (controls, "values choices link"),

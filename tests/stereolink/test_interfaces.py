@@ -85,6 +85,10 @@ def test_a_users_policy_class_decides(tmp_path):
     run = play(tmp_path, policy=KeysOnly, loss_free=0.5)
     assert set(run.column("pictures", "key", "service")) == {(1, "loss-free"), (0, "best-effort")}
     assert run.summary["config"]["policy"].endswith("KeysOnly")
+    assert not run.noted("The policy spent")
+    greedy = play(tmp_path / "greedy", policy=KeysOnly, loss_free=0.1)
+    share = greedy.summary["bytes"]["loss_free"] / greedy.summary["bytes"]["source"]
+    assert greedy.noted(f"spent {share:.1%} of the source bytes where --loss-free allows 10.0%")
 
 
 def test_a_real_time_run_works_inside_a_running_event_loop(tmp_path):

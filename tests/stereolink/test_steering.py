@@ -25,6 +25,10 @@ def changes(*rows):
     return "c.csv"
 
 
+def test_the_warning_about_a_changed_link_reaches_the_summary():
+    assert play("a", frames=3, changes=changes("0.5,link,rate 100kbps")).noted("c.csv, at 0.5 s: ")
+
+
 def test_a_changed_link_is_the_link_that_says_at(tmp_path):
     first, second = "delay 10ms rate 600kbit loss 2%", "delay 40ms rate 400kbit loss gemodel 10% 40%"
     written = play("a", link=f"{first}; at 500ms: {second}", fec="rlc")

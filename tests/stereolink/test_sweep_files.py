@@ -175,6 +175,13 @@ def test_the_example_is_on_its_page_and_keeps_its_budget(tmp_path, monkeypatch):
     assert all(0.2 < row["bytes.repair"] / row["bytes.source"] <= 0.3 for row in own)
 
 
+def test_the_example_policy_plays_where_even_the_weakest_rate_costs(tmp_path):
+    options = {"fec": "rcpt", "code_rate": "8/9", "link": "awgn 8db", "size": "96x64", "frames": 6}
+    policy = f"{EXAMPLES / 'early.py'}:Early"
+    result = stereolink.run(policy=policy, clock="virtual", report=False, out=tmp_path, **options)
+    assert result.summary["on_time"] == 1
+
+
 def test_the_manual_shows_sweeps_that_are_accepted():
     blocks = re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / "measuring.md").read_text(), re.DOTALL)
     assert [len(read_grid(tomllib.loads(block)).cells) for block in blocks] == [9, 4]

@@ -5,7 +5,7 @@ import { byId } from "./dom.js";
 import { milliseconds } from "./format.js";
 
 const VIEW_COLORS = ["blue", "red", "green", "pink", "amber", "sky"];
-const STAGES = { encode: "blue", protect: "pink", link: "sky", arrival: "sky", wait: "amber", decode: "green" };
+const STAGES = { encode: "blue", protect: "pink", transit: "sky", arrival: "sky", wait: "amber", decode: "green" };
 const RATES = [
   { key: "source", label: "source", color: "blue", stacked: true },
   { key: "loss_free", label: "loss-free", color: "green", stacked: true },
