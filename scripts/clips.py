@@ -9,7 +9,7 @@ from typing import Any
 
 from common.sources import Images, Source, SourceInfo, open_source, preload
 from stereolink import Config
-from stereolink.result import Observer
+from stereolink.observer import Observer
 from stereolink.sessions.run import run
 from stereolink.sessions.sourcing import source_options
 

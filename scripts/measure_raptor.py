@@ -9,6 +9,7 @@ from pathlib import Path
 
 import stereolink
 from scripts.clips import clip_parser, given_options
+from stereolink.observer import Observer
 from stereolink.plans.plan import LAYERS
 from stereolink.plans.raptor.clip import Request, plan_clip
 from stereolink.plans.raptor.layers import LayeredGop
@@ -16,7 +17,6 @@ from stereolink.plans.raptor.problem import Problem
 from stereolink.reproductions.experiment import of_mean_mse_db
 from stereolink.reproductions.raptor_uep.model import held_out
 from stereolink.reproductions.raptor_uep.played import FIGURE
-from stereolink.result import Observer
 from stereolink.sweeps.intervals import estimate_in
 
 SCHEMES = {

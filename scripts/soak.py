@@ -22,7 +22,7 @@ from common.wire.media import CLOCK_HZ
 from scripts.benchmarking import Scoreboard
 from scripts.clips import Looped, load_clip
 from stereolink import Config
-from stereolink.result import Observer
+from stereolink.observer import Observer
 from stereolink.sessions.run import run
 
 FPS = 30

@@ -5,7 +5,7 @@ from common.wire.datagram import Service
 from sender.policies.policy import Budget, Option, Picture, Policy
 from stereolink.api import multicast, run, sweep
 from stereolink.config import Config
-from stereolink.report import report
+from stereolink.reports import report
 from stereolink.result import Result, SweepResult
 
 __all__ = [

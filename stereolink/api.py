@@ -8,7 +8,8 @@ from common.errors import InputError
 from common.textfile import read_toml
 from stereolink.config import Config
 from stereolink.fields import COMMAND_OPTIONS
-from stereolink.result import Observer, Result, SweepResult
+from stereolink.observer import Observer
+from stereolink.result import Result, SweepResult
 
 
 def run(source: str | Path | Config | None = None, /, **options: Any) -> Result:

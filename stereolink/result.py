@@ -1,6 +1,5 @@
-"""What a session gives back, and whom it tells as it goes."""
+"""What a session, a sweep or a reproduction gives back."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -62,16 +61,3 @@ class Claim:
 class Reproduction:
     path: Path
     claims: list[Claim]
-
-
-class Observer:
-    """This one is silent. The terminal has one that is not."""
-
-    def say(self, message: str) -> None:
-        pass
-
-    def progress(self, figures: Callable[[], dict[str, Any]]) -> None:
-        """Called often. `figures` gives the summary's figures so far."""
-
-    def count(self, done: int, total: int, things: str = "runs") -> None:
-        """Called often, with how many of a long job's parts have ended."""

@@ -1,17 +1,12 @@
 """The table at the end of a reproduction."""
 
-from rich import box
-from rich.console import Console
-from rich.table import Table
-
+from stereolink.cli.tables import figure_table, plain_console
 from stereolink.result import Reproduction
 
 
 def show_claims(result: Reproduction) -> None:
-    console = Console(highlight=False, markup=False, emoji=False)
-    table = Table("Claim", box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
-    for heading in ("Holds", "Paper", "Measured"):
-        table.add_column(heading, justify="right", no_wrap=True)
+    console = plain_console()
+    table = figure_table(["Claim"], ("Holds", "Paper", "Measured"))
     for claim in result.claims:
         table.add_row(*claim.cells(), style=None if claim.holds else "yellow")
     console.print(table)

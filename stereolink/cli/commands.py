@@ -148,7 +148,7 @@ def report(folders: tuple[str, ...], out: str | None) -> None:
 
     The folders of one session's send, relay and receive are joined into one run.
     """
-    from stereolink.report import report as write
+    from stereolink.reports import report as write
 
     click.echo(f"The report is in {click.format_filename(write(*folders, out=out))}")
 

@@ -3,10 +3,7 @@
 from collections import Counter
 from typing import Any
 
-from rich import box
-from rich.console import Console
-from rich.table import Table
-
+from stereolink.cli.tables import figure_table, plain_console
 from stereolink.result import SweepResult
 from stereolink.sweeps.intervals import estimate_in
 
@@ -24,18 +21,11 @@ _MAX_ERRORS = 5
 
 
 def show_sweep(result: SweepResult) -> None:
-    console = Console(highlight=False, markup=False, emoji=False, width=1000)  # A label is never cut to fit.
+    console = plain_console(width=1000)  # A label is never cut to fit.
     gains = {tuple(row[axis] for axis in result.axes): row for row in result.differences}
     names = [*_FIGURES, *(name for name in _DEPTH_FIGURES if any(row.get(name) for row in result.means))]
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
-    for axis in result.axes:
-        table.add_column(axis, no_wrap=True)
-    for heading in (
-        "Runs",
-        *((_FIGURES | _DEPTH_FIGURES)[name][0] for name in names),
-        *["PSNR-Y gain"] * bool(gains),
-    ):
-        table.add_column(heading, justify="right", no_wrap=True)
+    headings = [(_FIGURES | _DEPTH_FIGURES)[name][0] for name in names]
+    table = figure_table(result.axes, ("Runs", *headings, *["PSNR-Y gain"] * bool(gains)))
     for row in result.means[:_MAX_ROWS]:
         labels = tuple(row[axis] for axis in result.axes)
         gain = [_cell(gains[labels], "psnr_y", "+") if labels in gains else "baseline"] * bool(gains)

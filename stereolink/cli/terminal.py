@@ -5,14 +5,14 @@ from collections.abc import Callable, Iterator
 from datetime import timedelta
 from typing import Any, Self
 
-from rich import box
-from rich.console import Console
 from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
 from common.units import format_rate
-from stereolink.result import Observer, Result, depth_figures
+from stereolink.cli.tables import figure_table, plain_console
+from stereolink.observer import Observer
+from stereolink.result import Result, depth_figures
 
 _STATUS_INTERVAL_S = 0.25
 _LOGGED_STATUS_INTERVAL_S = 5.0
@@ -23,7 +23,7 @@ class Terminal(Observer):
     """Messages and status go to standard error, and the closing table to standard output."""
 
     def __init__(self) -> None:
-        self._console = Console(stderr=True, highlight=False, markup=False, emoji=False, soft_wrap=True)
+        self._console = plain_console(stderr=True, soft_wrap=True)
         self._live = Live(console=self._console, auto_refresh=False, transient=True, redirect_stdout=False)
         self._interval_s = _STATUS_INTERVAL_S if self._console.is_terminal else _LOGGED_STATUS_INTERVAL_S
         self._next_status_s: float | None = None
@@ -73,7 +73,7 @@ class Terminal(Observer):
             self._console.print(line)
 
     def show(self, result: Result) -> None:
-        console = Console(highlight=False, markup=False, emoji=False)
+        console = plain_console()
         if result.summary["psnr_y"] is not None:
             console.print(_quality_table(result.summary))
         for name, fact in _facts(result.summary):
@@ -99,9 +99,7 @@ def _status(figures: dict[str, Any]) -> Iterator[str]:
 
 
 def _quality_table(summary: dict[str, Any]) -> Table:
-    table = Table("View", box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
-    for heading in ("PSNR-Y", "Mean of dB", "SSIM-Y"):
-        table.add_column(heading, justify="right")
+    table = figure_table(["View"], ("PSNR-Y", "Mean of dB", "SSIM-Y"))
     rows = summary["views"] | (
         {"all": summary} if len(summary["views"]) > 1 and "depth" not in summary["views"] else {}
     )

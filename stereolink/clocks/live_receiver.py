@@ -18,7 +18,7 @@ from receiver.session import Session
 from stereolink.clocks.real import TICK_S, Worker, together
 from stereolink.clocks.udp import Address, Endpoint, wait
 from stereolink.runfolder.journal import Journal
-from stereolink.sessions.viewing import Viewer
+from stereolink.viewing.viewer import Viewer
 
 _QUEUED_BATCHES = 64
 _QUEUED_IMAGES = 128

@@ -16,9 +16,8 @@ from stereolink.clocks.stop import Stop
 from stereolink.clocks.udp import Address, Alarm, Endpoint
 from stereolink.runfolder.journal import Journal
 from stereolink.sessions.camera import CameraTally
-from stereolink.sessions.conduct import Conduct
-from stereolink.sessions.reference import Reference
 from stereolink.sessions.sending import Sending
+from stereolink.viewing.reference import Reference
 
 _READ_AHEAD = 8
 _LONGEST_WAIT_S = 1.0
@@ -45,14 +44,13 @@ class LiveSender:
         slack_s = description.deadline_s - description.capture_s(description.block - 1)
         self._stale_s = max(description.capture_s(1), slack_s / 2)
         """An instant that has waited so long is skipped, or else delay would build up without bound."""
-        self._camera = CameraTally(sending.source) if isinstance(sending.source, LiveSource) else None
-        self._source_ended = False
+        self.camera = CameraTally(sending.source) if isinstance(sending.source, LiveSource) else None
 
     def start(self) -> None:
         """With a camera it starts up to an instant later, so that the instants fall on its captures."""
         now_s = monotonic()
-        if self._camera is not None:
-            now_s = self._camera.source.inbox.aligned_s(now_s + LEAD_IN_S) - LEAD_IN_S
+        if self.camera is not None:
+            now_s = self.camera.source.inbox.aligned_s(now_s + LEAD_IN_S) - LEAD_IN_S
         self._sender.start(now_s)
 
     async def run(self, reference: Reference | None = None) -> None:
@@ -60,20 +58,14 @@ class LiveSender:
         try:
             await together(self._stream(reference), self._converse())
         finally:
-            if self._camera is not None:
-                await asyncio.to_thread(self._camera.source.close)
+            if self.camera is not None:
+                await asyncio.to_thread(self.camera.source.close)
         self.closed = True
 
-    def report(self, session: Conduct) -> None:
-        if self._camera is not None:
-            self._camera.report(session)
-            if self._source_ended:
-                self._camera.report_loss(session)
-
     async def _stream(self, reference: Reference | None) -> None:
-        if self._camera is not None:
-            await self._stream_live(self._camera, reference)
-            self._camera.source.inbox.end("the session ended", failed=False)  # Later frames are not drops.
+        if self.camera is not None:
+            await self._stream_live(self.camera, reference)
+            self.camera.source.inbox.end("the session ended", failed=False)  # Later frames are not drops.
         else:
             instants = self._sending.source.read()
             await self._stream_stored(instants if reference is None else reference.tap(instants))
@@ -105,7 +97,7 @@ class LiveSender:
                 if instant == 0:
                     source.inbox.begin(instant_s)
                 if (pick := await encoder.do(source.inbox.pick, instant_s, instant_s + wait_s)) is None:
-                    self._source_ended = True
+                    camera.ended = True
                     break
                 if pick.shot is None:
                     if reference is not None:
@@ -113,7 +105,7 @@ class LiveSender:
                     self._skip(instant)
                     if not pick.forgotten:
                         camera.missed += 1
-                        self._journal.skipped -= 1  # That counts what this machine was too slow for.
+                        self._journal.excuse_skip()
                     continue
                 stale = late_s > self._stale_s or (pick.overtaken and late_s > interval_s / 2)
                 # A stale shot is still what the viewer should have seen.

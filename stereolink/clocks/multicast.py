@@ -12,9 +12,7 @@ from receiver.multicast import MulticastReceiver, Recovered
 from sender.multicast.sender import MulticastSender
 from stereolink.clocks import real
 from stereolink.clocks.stop import Stop
-from stereolink.clocks.udp import LOOPBACK, Endpoint, wait
-
-_LOOPBACK_S = 0.05
+from stereolink.clocks.udp import LOOPBACK, LOOPBACK_S, Endpoint, wait
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,7 +59,7 @@ async def _drive_real(roles: Roles) -> None:
             stack.enter_context(closing(Endpoint(LOOPBACK))) for _ in range(2 + len(roles.receivers))
         )
         epoch_s, busy_s = monotonic(), 0.0
-        while (wakeup_s := roles.wakeup_s) < math.inf or monotonic() < busy_s + _LOOPBACK_S:
+        while (wakeup_s := roles.wakeup_s) < math.inf or monotonic() < busy_s + LOOPBACK_S:
             await wait(min(epoch_s + wakeup_s, monotonic() + real.TICK_S), router, *ends)
             if wakeup_s < math.inf:
                 busy_s = monotonic()

@@ -86,6 +86,8 @@ class Address(NamedTuple):
 
 
 LOOPBACK = Address(socket.AF_INET, ("127.0.0.1", 0))
+LOOPBACK_S = 0.05
+"""Ample for a packet to cross loopback, after which an idle link means that nothing more will come."""
 
 
 def bind(address: Address) -> socket.socket:

@@ -12,7 +12,7 @@ from sender.pictures import Codable, CodedInstant
 from sender.records import StageTimes
 from stereolink.clocks.stop import Stop
 from stereolink.runfolder.journal import Journal
-from stereolink.sessions.viewing import Viewer
+from stereolink.viewing.viewer import Viewer
 
 _SETTLE_INTERVAL_S = 0.25
 

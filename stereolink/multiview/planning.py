@@ -25,7 +25,7 @@ from stereolink.config import Config
 from stereolink.multiview import classes
 from stereolink.multiview.classes import ClientClass
 from stereolink.multiview.popularity import popularity
-from stereolink.result import Observer
+from stereolink.observer import Observer
 
 _BASELINES = {"layered": plan_layered, "separate": plan_separate}
 

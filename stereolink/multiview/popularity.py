@@ -126,3 +126,9 @@ def _number(cell: str, commas: bool, where: str) -> float:
             f"{where}: the mark in {cell!r} may stand for thousands or for decimals; write it without"
         )
     return float(cell.rstrip("%").replace(",", ".")) / (100 if cell.endswith("%") else 1)
+
+
+def most_popular(weights: Weights) -> float:
+    """The most popular viewpoint; of several, the one in the middle."""
+    best = [viewpoint for viewpoint, weight in weights.items() if weight == max(weights.values())]
+    return best[len(best) // 2]

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from stereolink.runfolder.claim import BLOCKS
+from stereolink.runfolder.lease import BLOCKS
 from stereolink.runfolder.rows import TABLES, FrameRow, PacketRow
 
 

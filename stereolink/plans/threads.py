@@ -11,8 +11,8 @@ from typing import TypeVar
 from common import metrics
 from common.sources import Source
 from sender.coder import CodingSettings
+from stereolink.observer import Observer
 from stereolink.plans.gop import Gop
-from stereolink.result import Observer
 from stereolink.sweeps.pools import cores
 
 T = TypeVar("T")

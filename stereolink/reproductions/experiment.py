@@ -14,11 +14,12 @@ from common.errors import InputError, suggest
 from common.sources import SourceInfo, open_source
 from common.textfile import replace_file
 from stereolink.config import Config
+from stereolink.observer import Observer
 from stereolink.outputs import check_writable
-from stereolink.report import page
-from stereolink.report.figures import Series
+from stereolink.reports import page
+from stereolink.reports.figures import Series
 from stereolink.reproductions import REPRODUCTIONS
-from stereolink.result import Claim, Observer, Reproduction, SweepResult
+from stereolink.result import Claim, Reproduction, SweepResult
 from stereolink.runfolder.folder import SUMMARY
 from stereolink.sessions.sourcing import source_options
 from stereolink.sweeps.folder import SWEEP

@@ -15,8 +15,8 @@ from common.errors import InputError
 from receiver.records import State
 from stereolink.runfolder import audit, folder
 from stereolink.runfolder.depth_tally import MEDIANS
+from stereolink.runfolder.heading import Role
 from stereolink.runfolder.matching import PacketLog, sender_order
-from stereolink.runfolder.packets import Role
 from stereolink.runfolder.reading import Summary, read_rows, recount
 from stereolink.runfolder.rows import TABLES, Fate, FrameRow, PacketRow, PictureRow
 
@@ -152,7 +152,7 @@ def _add_reception(row: PictureRow, theirs: PictureRow, frame: FrameRow | None) 
 
 
 def _summary(folders: Mapping[Role, RoleFolder], out: Path, fateless: int) -> Summary:
-    parts = {str(role.name).lower(): folders[role].summary for role in Role if role in folders}
+    parts = {role.label: folders[role].summary for role in Role if role in folders}
     sender, receiver = parts["sender"], parts.get("receiver", {})
     summary = {
         "format": sender["format"],

@@ -1,19 +1,12 @@
 """Takes the records of whichever roles this process plays, and keeps the run folder up to date."""
 
 import math
-import platform
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
-from enum import StrEnum
-from functools import cache
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-import av
-
 from common.codings import SYNTHESIZED
-from common.wire.datagram import WIRE_VERSION
 from common.wire.description import Description
 from netem.link import Passage
 from receiver.records import PacketReceived, PictureWhole, ReceiverRecord
@@ -29,13 +22,14 @@ from sender.records import (
 )
 from stereolink.runfolder import audit, folder
 from stereolink.runfolder.depth_tally import out_of_range_notes
-from stereolink.runfolder.packets import PacketJoin, Role
+from stereolink.runfolder.heading import Ending, Role, heading
+from stereolink.runfolder.packets import PacketJoin
 from stereolink.runfolder.pictures import PictureJoin
 from stereolink.runfolder.rows import TABLES, FrameRow, PacketRow, PictureRow, Row, since
 from stereolink.runfolder.spending import overspending_notes
 from stereolink.runfolder.tally import Tally
-from stereolink.sessions.viewing import Viewed
 from stereolink.steering.monitor import STEP_S, Monitor
+from stereolink.viewing.records import Viewed
 
 _REMEDY = "Lower --size or --fps, choose a faster --preset, or use run --clock virtual."
 
@@ -46,15 +40,6 @@ _TABLES: dict[type[Row], Role] = {
     PictureRow: Role.SENDER | Role.RECEIVER,
     PacketRow: Role.ALL,
 }
-
-
-class Ending(StrEnum):
-    FINISHED = "finished"
-    INTERRUPTED = "interrupted"
-    SENDER_SILENT = "sender-silent"
-    NOTHING_ARRIVED = "nothing-arrived"
-    SOURCE_LOST = "source-lost"
-    FAILED = "failed"
 
 
 class Journal:
@@ -70,6 +55,7 @@ class Journal:
             path, {kind: TABLES[kind] for kind, known_to in _TABLES.items() if roles & known_to}
         )
         self.skipped = 0
+        """Instants that this machine was too slow for."""
         self.remedy = _REMEDY
         """For a machine that does not keep up."""
         self.monitor: Monitor | None = None
@@ -148,6 +134,10 @@ class Journal:
                     self.facts["withheld"] = self.facts.get("withheld", 0) + 1
                 self.tally.instants += Role.RECEIVER not in self.roles
 
+    def excuse_skip(self) -> None:
+        """The instant that was skipped last was not this machine's fault."""
+        self.skipped -= 1
+
     def departed(self, session_s: float) -> None:
         """All that the sender has logged so far has left it."""
         self._begun.departed(session_s)
@@ -219,15 +209,7 @@ class Journal:
         return self._pictures
 
     def _write_summary(self, ending: Ending | None) -> dict[str, Any]:
-        summary = {
-            "format": folder.FORMAT,
-            "complete": ending is Ending.FINISHED,
-            "ending": ending and ending.value,
-            "roles": [str(role.name).lower() for role in self.roles],
-            "config": self.config,
-            "versions": versions(),
-            **self._session,
-        }
+        summary = heading(self.roles, self.config, ending) | self._session
         if ending is not None:
             summary |= self.tally.figures()
             for name, fact in self.facts.items():
@@ -241,15 +223,3 @@ class Journal:
         if self.path is not None:
             folder.write_summary(self.path, summary)
         return summary
-
-
-@cache
-def versions() -> dict[str, str | int]:
-    libraries = ("stereolink", "av", "numpy", "numba", "opencv-python-headless", "raptorq", "aiortc")
-    found: dict[str, str | int] = {"python": platform.python_version(), "wire": WIRE_VERSION}
-    for name in libraries:
-        try:
-            found[name] = metadata.version(name)
-        except metadata.PackageNotFoundError:
-            found[name] = "not installed as a package"
-    return found | {"ffmpeg": av.ffmpeg_version_info}

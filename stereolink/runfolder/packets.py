@@ -2,25 +2,18 @@
 
 from collections import deque
 from collections.abc import Iterator
-from enum import Flag, auto
 
 from common.wire.coded import rate_text
 from common.wire.datagram import Kind, PacketId, Service
 from netem.passage import Passage
 from receiver.records import CodedPacketReceived, PacketReceived
 from sender.records import PacketSent
+from stereolink.runfolder.heading import Role
 from stereolink.runfolder.rows import Fate, PacketRow, milliseconds, since
 
 _HOST_PATIENCE_MS = 5000
 """A packet that has not crossed loopback in this time was dropped by the host."""
 _REMEMBERED_PACKETS = 1 << 15
-
-
-class Role(Flag):
-    SENDER = auto()
-    LINK = auto()
-    RECEIVER = auto()
-    ALL = SENDER | LINK | RECEIVER
 
 
 class PacketJoin:

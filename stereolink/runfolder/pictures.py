@@ -10,9 +10,9 @@ from common.wire.description import Description
 from receiver.depth_scorer import median
 from receiver.records import PictureWhole, State
 from sender.records import BlockSent, PictureSent, RepairChosen, RepairSent
-from stereolink.runfolder.packets import Role
+from stereolink.runfolder.heading import Role
 from stereolink.runfolder.rows import Fate, FrameRow, PacketRow, PictureRow, milliseconds, since
-from stereolink.sessions.viewing import Viewed, ViewedPart
+from stereolink.viewing.records import Viewed, ViewedPart
 
 
 @dataclass(slots=True)

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from common import units
 from common.errors import InputError
 from stereolink.runfolder.folder import FORMAT, SUMMARY
-from stereolink.runfolder.packets import Role
+from stereolink.runfolder.heading import Role
 from stereolink.runfolder.rows import TABLES, FrameRow, PacketRow, PictureRow, Row
 from stereolink.runfolder.tally import Tally
 from stereolink.steering.changes import CHANGES
@@ -62,7 +62,7 @@ def options_of(path: Path) -> dict[str, Any]:
 
 
 def roles_of(summary: Summary) -> Role:
-    return reduce(or_, (role for role in Role if str(role.name).lower() in summary["roles"]), Role(0))
+    return reduce(or_, (role for role in Role if role.label in summary["roles"]), Role(0))
 
 
 def deadline_ms(summary: Summary) -> float:

@@ -1,13 +1,11 @@
 """A lone relay's run folder. It has the form that `Journal` gives, but needs none of the video libraries."""
 
-import platform
 from collections.abc import Mapping
-from importlib import metadata
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from common.wire.datagram import WIRE_VERSION
 from stereolink.runfolder import audit, folder
+from stereolink.runfolder.heading import Ending, Role, heading
 from stereolink.runfolder.relay_log import HEADER, SLICE_ROWS, DirectionLog
 from stereolink.runfolder.rows import TABLES, PacketRow
 
@@ -31,7 +29,6 @@ class RelayJournal:
         self.path = path
         self.notes: list[str] = []
         self._config = dict(config)
-        self._versions = _versions()
         self._write_summary(None, {})
         self._file = (path / TABLES[PacketRow]).open("w", newline="", encoding="utf-8", buffering=1 << 16)
         self._file.write(HEADER)
@@ -71,7 +68,7 @@ class RelayJournal:
             "kept_up": not _shortfalls(forward, back),
         }
 
-    def close(self, ending: str, counts: SocketCounts) -> dict[str, Any]:
+    def close(self, ending: Ending, counts: SocketCounts) -> dict[str, Any]:
         with self._file:
             self.forward.write_all()
             self.back.write_all()
@@ -80,17 +77,8 @@ class RelayJournal:
             self.notes.append(audit.shortfall_note(found, _REMEDY))
         return self._write_summary(ending, figures)
 
-    def _write_summary(self, ending: str | None, figures: dict[str, Any]) -> dict[str, Any]:
-        summary = {
-            "format": folder.FORMAT,
-            "complete": ending == "finished",
-            "ending": ending,
-            "roles": ["link"],
-            "config": self._config,
-            "versions": self._versions,
-            **figures,
-            "notes": self.notes,
-        }
+    def _write_summary(self, ending: Ending | None, figures: dict[str, Any]) -> dict[str, Any]:
+        summary = heading(Role.LINK, self._config, ending) | figures | {"notes": self.notes}
         folder.write_summary(self.path, summary)
         return summary
 
@@ -118,11 +106,3 @@ def _unknown() -> dict[str, Any]:
         "bytes": dict.fromkeys(("source", "repair", "resent", "loss_free")),
         "packets": dict.fromkeys(("sent", "received", "lost", "late", "recovered")),
     }
-
-
-def _versions() -> dict[str, str | int]:
-    try:
-        version = metadata.version("stereolink")
-    except metadata.PackageNotFoundError:
-        version = "not installed as a package"
-    return {"python": platform.python_version(), "wire": WIRE_VERSION, "stereolink": version}

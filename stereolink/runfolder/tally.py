@@ -11,7 +11,7 @@ from common.codings import DEPTH, DESCRIPTIONS, SYNTHESIZED
 from common.wire.datagram import Service
 from receiver.records import State
 from stereolink.runfolder.depth_tally import DepthTally
-from stereolink.runfolder.packets import Role
+from stereolink.runfolder.heading import Role
 from stereolink.runfolder.rows import Fate, FrameRow, PacketRow, PictureRow
 from stereolink.runfolder.statistics import Distribution, Freezes
 

@@ -8,7 +8,7 @@ import cv2
 
 from common.video.image import Image
 from common.wire.description import Description
-from stereolink.runfolder.claim import WORST
+from stereolink.runfolder.lease import WORST
 
 _KEPT = 3
 _BURST_S = 0.5

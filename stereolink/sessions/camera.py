@@ -6,7 +6,7 @@ import av
 
 from common.sources.live.pairing import Shot
 from common.sources.live.source import LiveSource
-from stereolink.runfolder.journal import Ending
+from stereolink.runfolder.heading import Ending
 from stereolink.runfolder.statistics import Distribution
 from stereolink.sessions.conduct import Conduct
 
@@ -21,6 +21,8 @@ class CameraTally:
         """Instants for which the camera had nothing."""
         self.stale = 0
         """Shots that had an instant, but that the encoder came to too late."""
+        self.ended = False
+        """The source gave out while the session still wanted instants."""
         self._sent = 0
         self._ages, self._offsets, self._skews = Distribution(), Distribution(), Distribution()
 
@@ -59,13 +61,11 @@ class CameraTally:
             ),
         }
         session.tell(*(note for note, applies in notes.items() if applies))
-
-    def report_loss(self, session: Conduct) -> None:
-        """The source gave out while the session still wanted instants."""
-        inbox = self.source.inbox
-        session.tell(f"The session ended because {inbox.ended}.")
-        if inbox.failed or self.source.info.instants is not None:
-            session.ending = Ending.SOURCE_LOST
+        if self.ended:
+            inbox = self.source.inbox
+            session.tell(f"The session ended because {inbox.ended}.")
+            if inbox.failed or self.source.info.instants is not None:
+                session.ending = Ending.SOURCE_LOST
 
 
 def _ms(time_s: float) -> float:

@@ -9,6 +9,7 @@ from stereolink.fields import not_default
 from stereolink.plans import playing
 from stereolink.plans.plan import load_plan
 from stereolink.sessions import adapting, descriptions, protection
+from stereolink.sessions.sourcing import source_notes
 
 
 def check_source(config: Config, info: SourceInfo) -> None:
@@ -29,7 +30,7 @@ def _check_depth(config: Config) -> None:
 
 
 def sending_notes(config: Config, info: SourceInfo, description: Description) -> list[str]:
-    notes = [*info.notes, *protection.protection_notes(config), *descriptions.notes(config)]
+    notes = [*source_notes(info), *protection.protection_notes(config), *descriptions.notes(config)]
     notes += adapting.notes(config)
     if config.fec == "none" and not config.adaptive and not_default(config, "overhead"):
         notes.append("--overhead has no effect without --fec.")
@@ -37,8 +38,6 @@ def sending_notes(config: Config, info: SourceInfo, description: Description) ->
         notes += playing.plan_notes(load_plan(config.plan), dict(config))
     if config.codec == "hevc" and config.threads > 1:
         notes.append("--threads has no effect with --codec hevc.")
-    if info.instants is None:
-        notes.append("This session has no end; stop it with Ctrl-C, or give --frames.")
     if (paths := len(config.link)) > (streams := len(description.streams)):
         notes.append(f"Only {streams} of the {paths} paths are used: each stream takes one.")
     return notes

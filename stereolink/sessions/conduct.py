@@ -1,4 +1,4 @@
-"""What every command does around its session: claim the folder, watch for Ctrl-C, and close the books."""
+"""What every command does around its session: lease the folder, watch for Ctrl-C, and close the books."""
 
 import asyncio
 from collections.abc import Callable, Iterator
@@ -10,11 +10,12 @@ from typing import Any
 from receiver.receiver import Drop, Receiver
 from stereolink.clocks.stop import Stop, stop_on_signals
 from stereolink.config import Config
-from stereolink.report import report_at_end
-from stereolink.result import Observer, Result
-from stereolink.runfolder.journal import Ending, Journal
-from stereolink.runfolder.packets import Role
-from stereolink.sessions.claiming import claimed
+from stereolink.observer import Observer
+from stereolink.reports import report_at_end
+from stereolink.result import Result
+from stereolink.runfolder.heading import Ending, Role
+from stereolink.runfolder.journal import Journal
+from stereolink.sessions.leasing import leased
 
 _SETTLE_INTERVAL_S = 0.1
 
@@ -80,7 +81,7 @@ def conduct(
     journal: Journal | None = None
     with (
         stop_on_signals() as stop,
-        claimed(config, name, lambda: journal is None or journal.tally.empty) as path,
+        leased(config, name, lambda: journal is None or journal.tally.empty) as path,
     ):
         journal = Journal(path, roles, config.in_effect(name), ip_udp_bytes)
         session = Conduct(journal, stop, observer)

@@ -13,7 +13,7 @@ from netem.paths import Paths
 from netem.pcap import Pcap, SocketAddress
 from netem.spec import LinkSpec
 from stereolink.config import Config
-from stereolink.runfolder.claim import same_file
+from stereolink.runfolder.lease import same_file
 
 Forward = Link | Paths
 

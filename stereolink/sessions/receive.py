@@ -20,17 +20,16 @@ from stereolink.clocks.udp import Address, Endpoint
 from stereolink.config import Config
 from stereolink.dashboard.launch import serving
 from stereolink.dashboard.tap import Tap
-from stereolink.result import Observer, Result
-from stereolink.runfolder import claim
-from stereolink.runfolder.journal import Ending
-from stereolink.runfolder.packets import Role
-from stereolink.sessions import viewing
+from stereolink.observer import Observer
+from stereolink.result import Result
+from stereolink.runfolder import lease
+from stereolink.runfolder.heading import Ending, Role
 from stereolink.sessions.conduct import Conduct, conduct
-from stereolink.sessions.reference import OwnReference
 from stereolink.sessions.sourcing import source_options
-from stereolink.sessions.viewing import Viewer
 from stereolink.steering.controls import Controls
 from stereolink.steering.monitor import Monitor
+from stereolink.viewing.reference import OwnReference
+from stereolink.viewing.viewer import Viewer, warm_up_viewing
 
 _STRAGGLERS_S = 0.5
 """How long to wait after the end for packets that jitter has held back."""
@@ -40,9 +39,9 @@ _OVERRUN_S = 60.0
 
 def receive(config: Config, observer: Observer) -> Result:
     listen = Address.parse(config.listen, "--listen", listening=True)
-    claim.check_free(config.out, config.force, config.inputs)
+    lease.check_free(config.out, config.force, config.inputs)
     reference = _reference_options(config)
-    viewing.warm_up(depth=True, descriptions=True)  # The session is not known yet.
+    warm_up_viewing(depth=True, descriptions=True)  # The session is not known yet.
     rlc.warm_up()
     sliding.warm_up()
     turbo.warm_up()

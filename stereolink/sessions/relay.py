@@ -15,9 +15,11 @@ from stereolink.clocks.stop import Stop, stop_on_signals
 from stereolink.clocks.udp import Address
 from stereolink.config import Config
 from stereolink.dashboard.launch import Dashboard, serving
-from stereolink.result import Observer, Result
+from stereolink.observer import Observer
+from stereolink.result import Result
+from stereolink.runfolder.heading import Ending
 from stereolink.runfolder.relay_journal import RelayJournal, SocketCounts
-from stereolink.sessions.claiming import claimed
+from stereolink.sessions.leasing import leased
 from stereolink.sessions.links import build_links, link_notes, open_capture
 from stereolink.steering.relay_helm import RelayHelm
 
@@ -33,7 +35,7 @@ def relay(config: Config, observer: Observer) -> Result:
         stop_on_signals() as stop,
         closing(Clients(listen, to)) as clients,
         serving(config.serve, "relay") as dashboard,
-        claimed(config, "relay", lambda: journal is None or journal.forward.empty) as path,
+        leased(config, "relay", lambda: journal is None or journal.forward.empty) as path,
     ):
         journal = RelayJournal(path, config.in_effect("relay"), to.ip_udp_bytes)
         summary = _conduct(config, clients, journal, stop, observer, dashboard)
@@ -73,10 +75,10 @@ def _conduct(
         _forward(config, clients, journal, stop, observer, helm)
     except BaseException as error:
         journal.notes.append(f"The run failed: {error}")
-        journal.close("failed", _counts(clients))
+        journal.close(Ending.FAILED, _counts(clients))
         raise
     journal.notes += _client_notes(clients)
-    summary = journal.close("finished", _counts(clients))
+    summary = journal.close(Ending.FINISHED, _counts(clients))
     tell()
     return summary
 

@@ -24,33 +24,31 @@ from stereolink.clocks.clients import Clients
 from stereolink.clocks.live_receiver import LiveReceiver
 from stereolink.clocks.live_relay import HeldLog, Relay
 from stereolink.clocks.live_sender import LiveSender
-from stereolink.clocks.udp import LOOPBACK, Endpoint
+from stereolink.clocks.udp import LOOPBACK, LOOPBACK_S, Endpoint
 from stereolink.config import Config
 from stereolink.dashboard.launch import Dashboard, serving
 from stereolink.dashboard.tap import Tap
-from stereolink.result import Observer, Result
-from stereolink.runfolder import claim
-from stereolink.runfolder.journal import Ending
-from stereolink.runfolder.packets import Role
-from stereolink.sessions import protection, viewing
+from stereolink.observer import Observer
+from stereolink.result import Result
+from stereolink.runfolder import lease
+from stereolink.runfolder.heading import Ending, Role
+from stereolink.sessions import protection
 from stereolink.sessions.conduct import Conduct, conduct
 from stereolink.sessions.links import Forward, build_links, captured_logs, link_notes, open_capture
-from stereolink.sessions.reference import Reference
 from stereolink.sessions.sending import Sending, build_sender
 from stereolink.sessions.sourcing import source_options
-from stereolink.sessions.viewing import Viewer
 from stereolink.steering.helm import Helm
 from stereolink.steering.monitor import Monitor
+from stereolink.viewing.reference import Reference
+from stereolink.viewing.viewer import Viewer, warm_up_viewing
 
 _ONE_CLOCK = 1
-_LOOPBACK_S = 0.05
-"""Ample for a packet to cross loopback, after which an idle link means that nothing more will come."""
 _DRAIN_S = 10.0
 """How long after the last deadline a real-time run waits for a link that still holds packets."""
 
 
 def run(config: Config, observer: Observer, source: Source | None = None) -> Result:
-    claim.check_free(config.out, config.force, config.inputs)
+    lease.check_free(config.out, config.force, config.inputs)
     if config.webrtc:
         from stereolink.sessions import webrtc  # aiortc is slow to load.
 
@@ -77,7 +75,7 @@ def _page_camera(config: Config) -> PushedSource:
 def _run(config: Config, observer: Observer, source: Source | None, dashboard: Dashboard | None) -> Result:
     sending = Sending(config, IPV4_UDP_BYTES, source, observer.say)
     helm = Helm(config, sending) if config.steered else None
-    viewing.warm_up(config.depth is not None, config.coding == "mdc")
+    warm_up_viewing(config.depth is not None, config.coding == "mdc")
     with (
         conduct("run", config, Role.ALL, IPV4_UDP_BYTES, observer) as session,
         open_capture(config, 0.0 if config.clock == "virtual" else monotonic()) as capture,
@@ -167,7 +165,7 @@ async def _play_real(
         elif forward.wakeup_s < math.inf and not stop.requested:
             busy_s = min(now_s, closed_s + config.deadline_s + _DRAIN_S)
         shown = receiver.session is None or receiver.released >= sender.instants
-        over = over or stop.insisted or (shown and now_s > busy_s + _LOOPBACK_S)
+        over = over or stop.insisted or (shown and now_s > busy_s + LOOPBACK_S)
         return over
 
     with ExitStack() as stack:
@@ -196,7 +194,8 @@ async def _play_real(
             session.keep_books(lambda: journal.settle(monotonic(), forward.oldest_entered_s), done),
         )
     session.note_receiver(receiver)
-    live_sender.report(session)
+    if live_sender.camera is not None:
+        live_sender.camera.report(session)
     if forward.wakeup_s < math.inf and not stop.requested:
         journal.abandon_packets()
         session.tell(

@@ -12,18 +12,19 @@ from stereolink.clocks import real
 from stereolink.clocks.live_sender import LiveSender
 from stereolink.clocks.udp import Address, Endpoint
 from stereolink.config import Config
-from stereolink.result import Observer, Result
-from stereolink.runfolder import claim
+from stereolink.observer import Observer
+from stereolink.result import Result
+from stereolink.runfolder import lease
 from stereolink.runfolder.depth_tally import out_of_range_notes
-from stereolink.runfolder.packets import Role
+from stereolink.runfolder.heading import Role
 from stereolink.sessions.conduct import conduct
 from stereolink.sessions.sending import Sending, build_sender
 
 
 def send(config: Config, observer: Observer) -> Result:
     to = Address.parse(config.to, "--to")
-    claim.check_free(config.out, config.force, config.inputs)
-    if config.sdp is not None and any(claim.same_file(config.sdp, name) for name in config.inputs):
+    lease.check_free(config.out, config.force, config.inputs)
+    if config.sdp is not None and any(lease.same_file(config.sdp, name) for name in config.inputs):
         raise InputError(f"--sdp would overwrite the source {config.sdp}; give another path")
     sending = Sending(config, to.ip_udp_bytes, say=observer.say)
     with (
@@ -48,7 +49,8 @@ def send(config: Config, observer: Observer) -> Result:
             await real.together(live.run(), books)
 
         real.run_loop(stream())
-        live.report(session)
+        if live.camera is not None:
+            live.camera.report(session)
         session.tell(*out_of_range_notes(sending.out_of_range_pixels))
         if endpoint.unsent:
             session.tell(f"This machine refused to send {endpoint.unsent} of the packets that count as sent.")

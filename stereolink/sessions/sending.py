@@ -28,8 +28,9 @@ from stereolink.sessions import adapting, descriptions, protection
 from stereolink.sessions.checks import check_source, sending_notes
 from stereolink.sessions.encoding import coding_settings, slice_rate_bps
 from stereolink.sessions.rehearsal import rehearsal
-from stereolink.sessions.sourcing import fingerprint, session_source
+from stereolink.sessions.sourcing import session_source
 from stereolink.values import policy_name
+from stereolink.viewing.reference import fingerprint
 
 _RUN_INSTANTS = 8
 

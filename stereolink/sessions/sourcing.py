@@ -1,12 +1,10 @@
 """Opens a session's source from a configuration."""
 
-import zlib
 from fractions import Fraction
 
-from common import codings
 from common.addresses import is_live
 from common.errors import InputError
-from common.sources import DepthOptions, Images, Source, SourceOptions, open_source
+from common.sources import DepthOptions, Source, SourceInfo, SourceOptions, open_source
 from common.sources.live.captured import CapturedSource
 from common.sources.live.source import LiveSource
 from stereolink.config import Config
@@ -50,6 +48,6 @@ def session_source(config: Config, source: Source | None) -> Source:
     return source or (CapturedSource if live else open_source)(source_options(config))
 
 
-def fingerprint(images: Images) -> int:
-    sent = (codings.COLOR, codings.DEPTH) if codings.DEPTH in images else sorted(images)
-    return zlib.crc32(b"".join(images[view].y.tobytes() for view in sent))
+def source_notes(info: SourceInfo) -> list[str]:
+    endless = "This session has no end; stop it with Ctrl-C, or give --frames."
+    return [*info.notes, endless] if info.instants is None else [*info.notes]

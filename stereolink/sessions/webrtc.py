@@ -9,13 +9,14 @@ from common.wire.datagram import IPV4_UDP_BYTES
 from common.wire.description import Description, StreamDescription
 from stereolink.clocks import real
 from stereolink.config import Config
-from stereolink.result import Observer, Result
-from stereolink.runfolder.packets import Role
+from stereolink.observer import Observer
+from stereolink.result import Result
+from stereolink.runfolder.heading import Role
 from stereolink.sessions.conduct import conduct
 from stereolink.sessions.links import build_links, captured_logs, link_notes, open_capture
-from stereolink.sessions.reference import Reference
-from stereolink.sessions.sourcing import source_options
-from stereolink.sessions.viewing import Viewer
+from stereolink.sessions.sourcing import source_notes, source_options
+from stereolink.viewing.reference import Reference
+from stereolink.viewing.viewer import Viewer
 from stereolink.webrtc import packing
 from stereolink.webrtc.live import LiveCall
 
@@ -28,9 +29,7 @@ def run(config: Config, observer: Observer, source: Source | None = None) -> Res
         conduct("run", config, Role.ALL, IPV4_UDP_BYTES, observer) as session,
         open_capture(config, monotonic()) as capture,
     ):
-        session.tell(*source.info.notes, *packing.level_notes(source.info), *link_notes(config))
-        if source.info.instants is None:
-            session.tell("This session has no end; stop it with Ctrl-C, or give --frames.")
+        session.tell(*source_notes(source.info), *packing.level_notes(source.info), *link_notes(config))
         session.journal.remedy = "Lower --size or --fps, or use an idle machine."
         session.journal.begin(description)
         reference = Reference()

@@ -15,7 +15,7 @@ from netem.spec import LinkSpec
 from netem.words import Words, quote
 from sender.policies.registry import POLICIES, find_policy
 from stereolink.config import Config
-from stereolink.runfolder.journal import versions
+from stereolink.runfolder.heading import versions
 from stereolink.values import policy_name
 
 Bundle = dict[str, bytes]

@@ -13,18 +13,19 @@ from sender.pictures import CodedInstant
 from sender.policies.registry import find_policy
 from stereolink.clocks.stop import Stop
 from stereolink.config import Config
-from stereolink.result import Observer
-from stereolink.runfolder.journal import Ending, Journal
-from stereolink.runfolder.packets import Role
-from stereolink.sessions import protection, run, viewing
+from stereolink.observer import Observer
+from stereolink.runfolder.heading import Ending, Role
+from stereolink.runfolder.journal import Journal
+from stereolink.sessions import protection, run
 from stereolink.sessions.checks import sending_notes
 from stereolink.sessions.conduct import Conduct
 from stereolink.sessions.links import captured_logs, link_notes
-from stereolink.sessions.reference import Reference
 from stereolink.sessions.rehearsal import rehearsal
 from stereolink.sessions.sending import Sending
 from stereolink.sessions.sourcing import source_options
 from stereolink.sweeps.sharing import encoding_key, estimate_key, source_key
+from stereolink.viewing.reference import Reference
+from stereolink.viewing.viewer import warm_up_viewing
 
 MAX_HELD_BYTES = 2 << 30
 """For a clip's images and their decodings. A longer clip is read and coded again for each run."""
@@ -88,7 +89,7 @@ class RunPlayer:
         key = encoding_key(config)
         if self._encoding is None or self._encoding[0] != key:
             self._encoding = None
-            viewing.warm_up()
+            warm_up_viewing()
             sending = Sending(config, IPV4_UDP_BYTES, source)
             coded = [sending.encode(instant, images) for instant, images in enumerate(source.read())]
             self._encoding = key, _Encoding(sending.description, coded)

@@ -12,8 +12,9 @@ from common.sources import open_source
 from sender.policies.registry import find_policy
 from stereolink.clocks.stop import Stop, stop_on_signals
 from stereolink.config import Config
-from stereolink.report import PAGE, remove_figures, report_at_end
-from stereolink.result import Observer, SweepResult
+from stereolink.observer import Observer
+from stereolink.reports import PAGE, remove_figures, report_at_end
+from stereolink.result import SweepResult
 from stereolink.runfolder.folder import SUMMARY
 from stereolink.sessions.sourcing import source_options
 from stereolink.sweeps import folder, inputs, rounds

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from common.textfile import replace_file
 from stereolink.result import SweepResult
-from stereolink.runfolder.journal import versions
+from stereolink.runfolder.heading import versions
 from stereolink.sweeps import folder, intervals
 from stereolink.sweeps.folder import Memory, Row
 from stereolink.sweeps.grid import Grid, Labels, Run

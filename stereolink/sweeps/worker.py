@@ -13,10 +13,10 @@ from typing import Any
 
 from common.errors import InputError
 from stereolink.config import Config
-from stereolink.runfolder.journal import Ending
-from stereolink.sessions import viewing
+from stereolink.runfolder.heading import Ending
 from stereolink.sweeps import inputs
 from stereolink.sweeps.player import RunPlayer
+from stereolink.viewing.viewer import warm_up_viewing
 
 _state = threading.local()
 """Each of a worker's threads keeps an encoding of its own."""
@@ -36,7 +36,7 @@ def play(config: Config) -> Outcome:
     """A failure is an outcome too, so that it costs no other run."""
     if not hasattr(_state, "player"):
         with _compiling:  # A kernel's first use is not safe from two threads at once.
-            viewing.warm_up()
+            warm_up_viewing()
         _state.player = RunPlayer()
     try:
         summary = _state.player.play(config)

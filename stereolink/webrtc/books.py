@@ -7,7 +7,7 @@ from receiver.records import Released, Shown
 from stereolink.runfolder.journal import Journal
 from stereolink.runfolder.pictures import frame_row
 from stereolink.runfolder.rows import FrameRow
-from stereolink.sessions.viewing import Viewer
+from stereolink.viewing.viewer import Viewer
 from stereolink.webrtc.packets import Packets
 from stereolink.webrtc.pictures import Picture, Pictures
 from stereolink.webrtc.screen import Decoded, Screen, Sight

@@ -19,8 +19,8 @@ from netem.passage import Log
 from stereolink.clocks.real import TICK_S, Worker, together
 from stereolink.sessions.conduct import Conduct
 from stereolink.sessions.links import Forward
-from stereolink.sessions.reference import Reference
-from stereolink.sessions.viewing import Viewer
+from stereolink.viewing.reference import Reference
+from stereolink.viewing.viewer import Viewer
 from stereolink.webrtc import packing
 from stereolink.webrtc.books import Books
 from stereolink.webrtc.call import Call

@@ -19,7 +19,7 @@ from sender.multicast.windows import Windows
 from stereolink import Config
 from stereolink.multiview.classes import client_classes
 from stereolink.multiview.planning import Planner
-from stereolink.result import Observer
+from stereolink.observer import Observer
 from tests.faults import Mangler
 
 MOST_BLOCKS = 6

@@ -3,8 +3,8 @@
 import pytest
 
 import stereolink
-from stereolink.report import build
-from stereolink.report.page import Facts, Plot, Text
+from stereolink.reports import build
+from stereolink.reports.page import Facts, Plot, Text
 
 CAMERA = {
     **{"sent": 51, "dropped": 1200, "missed": 3, "unpaired": 0, "timed_by": "arrival", "behind_ms": 31.0},

@@ -19,7 +19,7 @@ from common.sources.live import inputs, reader
 from common.sources.live.captured import CapturedSource
 from stereolink.cli import main
 from stereolink.config import Config
-from stereolink.result import Observer
+from stereolink.observer import Observer
 from stereolink.sessions.run import run
 from tests.stereolink.harness import PATIENCE_S, Folder, command
 from tests.stereolink.rtsp import PASSWORD, rtsp_camera

@@ -6,7 +6,7 @@ import signal
 
 import pytest
 
-from stereolink.report.build import write_report
+from stereolink.reports.build import write_report
 from tests.stereolink.harness import Folder, until
 
 SMALL = "--size 64x48 --loop"

@@ -7,7 +7,7 @@ import pytest
 
 import stereolink
 from common.errors import InputError
-from stereolink.report.settings import command_line
+from stereolink.reports.settings import command_line
 from stereolink.sweeps import inputs
 from tests.stereolink.harness import command, play
 

@@ -8,7 +8,7 @@ import stereolink
 from receiver import descriptions
 from stereolink import InputError
 from stereolink.cli import main
-from stereolink.report import page
+from stereolink.reports import page
 from stereolink.reproductions import roi_mdc
 
 CLIP = {"depth": "scene", "size": "128x96", "frames": 8, "coding": "mdc", "clock": "virtual", "report": False}

@@ -18,12 +18,12 @@ from common.sources import SourceOptions, open_source
 from common.video.recording import Recording
 from stereolink.cli import main
 from stereolink.fields import COMMAND_OPTIONS, SOURCE_OPTIONS
+from stereolink.observer import Observer
 from stereolink.plans.gop import Gop
 from stereolink.plans.rcpt.clip import each_gop, prepared, row_settings
 from stereolink.plans.rcpt.measures import GopMeasures
 from stereolink.plans.rcpt.problem import Goal, Problem
 from stereolink.plans.rcpt.rows import row_distortions
-from stereolink.result import Observer
 from tests.stereolink.harness import command
 from tests.stereolink.plan_parts import raw_clip, stand_in_tables
 

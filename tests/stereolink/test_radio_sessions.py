@@ -15,8 +15,8 @@ from common.fec import turbo
 from common.fec.turbo import table
 from sender.codes.rcpt import at_rates
 from sender.sender import Sender
+from stereolink.runfolder.heading import Role
 from stereolink.runfolder.join import RoleFolder, join
-from stereolink.runfolder.packets import Role
 from stereolink.sessions import sending
 from stereolink.values import CODE_RATES
 from tests.stereolink.audit import audit

@@ -11,7 +11,7 @@ from pytest import approx
 
 import stereolink
 from stereolink.cli import main
-from stereolink.report import page
+from stereolink.reports import page
 from stereolink.reproductions import raptor_uep
 from stereolink.reproductions.experiment import of_mean_mse_db
 from stereolink.reproductions.raptor_uep import played

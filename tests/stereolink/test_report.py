@@ -14,8 +14,8 @@ import pytest
 from scipy import stats
 
 from stereolink.cli import main
-from stereolink.report import build, figures
-from stereolink.report.page import Images, Table
+from stereolink.reports import build, figures
+from stereolink.reports.page import Images, Table
 from tests.needs import ROOT
 from tests.stereolink.harness import Folder, command, play
 from tests.stereolink.report_parts import CAMERA, Page

@@ -7,7 +7,7 @@ import signal
 import pytest
 
 from stereolink.cli import main
-from stereolink.report.page import Plot
+from stereolink.reports.page import Plot
 from stereolink.runfolder.join import RoleFolder, join
 from stereolink.runfolder.reading import roles_of
 from tests.stereolink.harness import Command, Folder, command

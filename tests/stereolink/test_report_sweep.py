@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 
 import stereolink
-from stereolink.report.page import Table
-from stereolink.report.scales import scale_of
+from stereolink.reports.page import Table
+from stereolink.reports.scales import scale_of
 from tests.stereolink.harness import Folder
 from tests.stereolink.report_parts import Page
 

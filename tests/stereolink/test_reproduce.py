@@ -14,12 +14,12 @@ import stereolink
 from sender.multicast.popular import Grain
 from stereolink.cli import main
 from stereolink.multiview import planning
-from stereolink.report import figures
+from stereolink.observer import Observer
+from stereolink.reports import figures
 from stereolink.reproductions import lagrangian, rcpt_uep
 from stereolink.reproductions.experiment import Experiment
 from stereolink.reproductions.lagrangian.propagation import Fit, LossStudy
 from stereolink.reproductions.rcpt_uep.study import Findings
-from stereolink.result import Observer
 from tests.stereolink.plan_parts import stand_in_tables
 
 

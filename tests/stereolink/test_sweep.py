@@ -22,7 +22,7 @@ import stereolink
 from sender.coder import Coder
 from sender.distortion import Estimator
 from stereolink.api import observed_sweep
-from stereolink.result import Observer
+from stereolink.observer import Observer
 from stereolink.sweeps import pools, sweep, worker
 from tests.needs import ROOT
 from tests.stereolink.harness import PATIENCE_S, Folder, until

@@ -18,6 +18,7 @@ from sender.coder import Coder, CodingSettings
 from sender.describing import describe_session
 from sender.endpoint import announcements
 from stereolink.config import Config
+from stereolink.observer import Observer
 from stereolink.plans.clip import PlanMaker, in_setting, open_clip
 from stereolink.plans.gop import Gop
 from stereolink.plans.plan import LAYERS, GopPlan, Plan
@@ -33,7 +34,6 @@ from stereolink.plans.raptor.layers import (
 from stereolink.plans.raptor.models import MODELS
 from stereolink.plans.raptor.problem import Allocation, Problem
 from stereolink.plans.threads import map_gops
-from stereolink.result import Observer
 
 _FIXED = ("coding", "gop", "preset", "threads", "fec", "block", "slice_bytes")
 _UNUSED_SHARE = 0.05

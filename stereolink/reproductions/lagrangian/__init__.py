@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from common.errors import InputError
-from stereolink.report.figures import Series, curves
-from stereolink.report.page import Plot
+from stereolink.reports.figures import Series, curves
+from stereolink.reports.page import Plot
 from stereolink.reproductions.experiment import Experiment, series
 from stereolink.reproductions.lagrangian.propagation import Fit, LossStudy
 from stereolink.result import SweepResult

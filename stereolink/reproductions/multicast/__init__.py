@@ -13,8 +13,8 @@ from stereolink.config import Config
 from stereolink.fields import flag
 from stereolink.multiview import classes
 from stereolink.multiview.popularity import SHAPES
-from stereolink.report.figures import Series, curves
-from stereolink.report.page import Plot, Table, Text
+from stereolink.reports.figures import Series, curves
+from stereolink.reports.page import Plot, Table, Text
 from stereolink.reproductions.experiment import Experiment
 from stereolink.reproductions.multicast.cases import Case, Cases, mbps_of
 from stereolink.sessions.multicast import open_cameras

@@ -19,8 +19,8 @@ from stereolink.multiview.figures import Quality
 from stereolink.multiview.planning import Planner
 from stereolink.multiview.popularity import popularity, viewpoints
 from stereolink.multiview.scoring import InstantScorer
+from stereolink.observer import Observer
 from stereolink.reproductions.experiment import Experiment
-from stereolink.result import Observer
 from stereolink.sessions.multicast import open_cameras
 
 _PAPER_PIXELS = 8 * 1024 * 768

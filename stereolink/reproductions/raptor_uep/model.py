@@ -12,8 +12,8 @@ from stereolink.plans.plan import LAYERS
 from stereolink.plans.raptor import chain, paper, rd, sampling
 from stereolink.plans.raptor.layers import LayeredGop
 from stereolink.plans.raptor.problem import Problem
-from stereolink.report.figures import Series, curves
-from stereolink.report.page import Plot, Table, Text
+from stereolink.reports.figures import Series, curves
+from stereolink.reports.page import Plot, Table, Text
 from stereolink.reproductions.experiment import Experiment
 from stereolink.reproductions.raptor_uep import tables
 

@@ -9,8 +9,8 @@ import numpy as np
 from stereolink.plans.gop import Floats
 from stereolink.plans.plan import LAYERS, Plan
 from stereolink.plans.raptor.clip import Request
-from stereolink.report.figures import Series, curves
-from stereolink.report.page import Plot, Table, Text
+from stereolink.reports.figures import Series, curves
+from stereolink.reports.page import Plot, Table, Text
 from stereolink.reproductions.experiment import Experiment, of_mean_mse_db, series
 
 LOSSES_PERCENT = (3, 5, 10, 20)

@@ -1,7 +1,7 @@
 """Joint source and channel coding of stereo video with turbo codes: Tables 1 and 2, and Figures 3 to 11."""
 
 from common.errors import InputError
-from stereolink.report.page import Text
+from stereolink.reports.page import Text
 from stereolink.reproductions.experiment import Experiment
 from stereolink.reproductions.rcpt_uep import bits, cases, model, played
 from stereolink.reproductions.rcpt_uep.study import Study

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stereolink.report.figures import Series, curves
-from stereolink.report.page import Plot, Table
+from stereolink.reports.figures import Series, curves
+from stereolink.reports.page import Plot, Table
 from stereolink.reproductions.experiment import Experiment
 from stereolink.reproductions.rcpt_uep.cases import (
     ASYMMETRIC_EEP,

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from stereolink.plans.rcpt.additivity import PAIRS
-from stereolink.report import figures
-from stereolink.report.page import Plot, Table
+from stereolink.reports import figures
+from stereolink.reports.page import Plot, Table
 from stereolink.reproductions.experiment import Experiment
 from stereolink.reproductions.rcpt_uep.cases import CODINGS, VIEWS, Setting
 from stereolink.reproductions.rcpt_uep.study import LOSSES_PERCENT, Findings

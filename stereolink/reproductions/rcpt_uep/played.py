@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 
 from stereolink.plans.gop import Floats
-from stereolink.report.page import Plot, Table, Text
+from stereolink.reports.page import Plot, Table, Text
 from stereolink.reproductions.experiment import Experiment, of_mean_mse_db
 from stereolink.reproductions.rcpt_uep.cases import (
     ASYMMETRIC_UEP,

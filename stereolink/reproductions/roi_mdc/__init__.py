@@ -7,8 +7,8 @@ import numpy as np
 
 from common.errors import InputError
 from common.sources.rendered import SCENE
-from stereolink.report.figures import Series, curves
-from stereolink.report.page import Plot, Text
+from stereolink.reports.figures import Series, curves
+from stereolink.reports.page import Plot, Text
 from stereolink.reproductions.experiment import Experiment
 from stereolink.reproductions.roi_mdc import regions
 from stereolink.result import SweepResult

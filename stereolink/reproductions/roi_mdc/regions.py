@@ -20,8 +20,8 @@ from common.descriptions.regions import (
 )
 from common.sources import open_source
 from common.video.image import Image, Plane
-from stereolink.report.figures import Series, curves
-from stereolink.report.page import Images, Picture, Plot, Table
+from stereolink.reports.figures import Series, curves
+from stereolink.reports.page import Images, Picture, Plot, Table
 from stereolink.reproductions.experiment import Experiment
 from stereolink.sessions.sourcing import source_options
 

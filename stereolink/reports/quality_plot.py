@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from stereolink.report import figures
-from stereolink.report.areas import Layer, fill_steps
-from stereolink.report.figures import COLORS
-from stereolink.report.page import Plot
-from stereolink.report.run import Bins, Run, psnr_db, where
+from stereolink.reports import figures
+from stereolink.reports.areas import Layer, fill_steps
+from stereolink.reports.figures import COLORS
+from stereolink.reports.page import Plot
+from stereolink.reports.run import Bins, Run, psnr_db, where
 from stereolink.runfolder.reading import Columns
 
 _MARKS = {"concealed": ("x", COLORS[1]), "recovered": ("o", COLORS[2])}

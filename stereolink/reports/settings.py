@@ -7,7 +7,7 @@ from typing import Any, get_args
 from stereolink.config import Config
 from stereolink.fields import flag
 from stereolink.plans.plan import Brought
-from stereolink.report.page import Table
+from stereolink.reports.page import Table
 
 OUTPUTS = ("out", "force", "report", "record", "pcap", "sdp")
 """Options that change no figure. A repeat leaves them out, so that it overwrites nothing."""

@@ -7,25 +7,25 @@ from pathlib import Path
 
 from common.errors import InputError
 from stereolink.config import Config
-from stereolink.runfolder.claim import Claim
+from stereolink.runfolder.lease import Lease
 
 _FOLDER_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS)
 
 
 @contextmanager
-def claimed(config: Config, name: str, is_empty: Callable[[], bool]) -> Iterator[Path]:
+def leased(config: Config, name: str, is_empty: Callable[[], bool]) -> Iterator[Path]:
     """A run that fails keeps what it measured, unless that is nothing, or would cost the results before it."""
-    claim = Claim(config.out, config.force, name)
+    lease = Lease(config.out, config.force, name)
     try:
-        yield claim.path
+        yield lease.path
     except BaseException as error:
-        if claim.replaced or is_empty():
-            claim.undo()
+        if lease.replaced or is_empty():
+            lease.undo()
         if (cause := _write_failure(error)) is not None:
-            where = f"the folder {claim.path}" + (f" or to {config.pcap}" if config.pcap else "")
+            where = f"the folder {lease.path}" + (f" or to {config.pcap}" if config.pcap else "")
             raise InputError(f"cannot write to {where} ({cause}); give another --out") from error
         raise
-    claim.keep()
+    lease.keep()
 
 
 def _write_failure(error: BaseException | None) -> str | None:

@@ -1,7 +1,7 @@
 """What happens to a picture once it is shown: it is scored, and perhaps recorded or kept."""
 
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,41 +14,14 @@ from common.video.recording import Recording
 from common.wire.description import Description
 from receiver import concealment
 from receiver.depth import restore
-from receiver.depth_scorer import DepthScore, score_depth
-from receiver.records import Released, Shown, State, worst_state
-from receiver.scorer import Score, score
+from receiver.depth_scorer import score_depth
+from receiver.records import Released, Shown, worst_state
+from receiver.scorer import score
 from stereolink.dashboard.tap import Tap
 from stereolink.runfolder.worst import Worst
-from stereolink.sessions import depth_viewing
-from stereolink.sessions.reference import Reference
-
-
-class ViewedPart(NamedTuple):
-    """One of the pictures that a view was made of."""
-
-    stream: int
-    position: int
-    slices_missing: int | None
-    slices_recovered: int
-    released_s: float | None
-    slices: int | None = None
-
-
-@dataclass(frozen=True, slots=True)
-class Viewed:
-    """A shown picture without its pixels. Times are session time, or None if they are not known."""
-
-    instant: int
-    view: str
-    state: State
-    fresh: bool
-    parts: tuple[ViewedPart, ...]
-    decoded_s: float | None
-    score: Score | None
-    depth: DepthScore | None = None
-    synthesized: "Viewed | None" = None
-    """The synthesised view of the instant, if this picture completed it."""
-    descriptions: int | None = None
+from stereolink.viewing import depth as depth_viewing
+from stereolink.viewing.records import Viewed, ViewedPart
+from stereolink.viewing.reference import Reference
 
 
 class _Half(NamedTuple):
@@ -60,7 +33,7 @@ class _Half(NamedTuple):
     shown_mm: Millimetres | None = None
 
 
-def warm_up(depth: bool = False, descriptions: bool = False) -> None:
+def warm_up_viewing(depth: bool = False, descriptions: bool = False) -> None:
     metrics.warm_up()
     concealment.warm_up()
     if depth:

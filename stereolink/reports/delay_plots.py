@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from stereolink.report import figures
-from stereolink.report.areas import Layer, stack
-from stereolink.report.page import Plot
-from stereolink.report.run import STAGES, Bins, Floats, Run, cumulative, where
-from stereolink.runfolder.packets import Role
+from stereolink.reports import figures
+from stereolink.reports.areas import Layer, stack
+from stereolink.reports.page import Plot
+from stereolink.reports.run import STAGES, Bins, Floats, Run, cumulative, where
+from stereolink.runfolder.heading import Role
 from stereolink.runfolder.reading import deadline_ms
 
 _STAGE_COLORS = dict(

@@ -8,7 +8,7 @@ from itertools import count, takewhile
 from pathlib import Path
 
 from common.errors import InputError
-from stereolink.report import PAGE, figures_folder
+from stereolink.reports import PAGE, figures_folder
 from stereolink.runfolder.folder import SUMMARY
 from stereolink.runfolder.rows import TABLES
 from stereolink.steering.changes import CHANGES
@@ -48,8 +48,8 @@ def same_file(one: str | Path, other: str | Path) -> bool:
         return False
 
 
-class Claim:
-    """An existing folder with no results in it. The claim ends with `keep` or with `undo`."""
+class Lease:
+    """An existing folder with no results in it. The lease ends with `keep` or with `undo`."""
 
     def __init__(self, out: str | None, force: bool, name: str) -> None:
         check_free(out, force, ())

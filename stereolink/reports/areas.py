@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from stereolink.report.run import Floats
+from stereolink.reports.run import Floats
 
 
 class Layer(NamedTuple):

@@ -12,7 +12,7 @@ import jinja2
 from matplotlib.figure import Figure
 
 from common.textfile import replace_file
-from stereolink.report import figures
+from stereolink.reports import figures
 
 
 @dataclass(frozen=True, slots=True)
@@ -118,7 +118,7 @@ def _draw(plot: Plot, page: Path, folder: Path | None) -> _Drawn:
 @cache
 def _template() -> jinja2.Template:
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("stereolink.report"),
+        loader=jinja2.PackageLoader("stereolink.reports"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from common.errors import InputError
-from stereolink.report import settings, study
-from stereolink.report.page import Fact, Facts, Part, Section, Table, Text
-from stereolink.report.study import MEAN_DB, MEASURES, PSNR, Cell, Study
+from stereolink.reports import settings, study
+from stereolink.reports.page import Fact, Facts, Part, Section, Table, Text
+from stereolink.reports.study import MEAN_DB, MEASURES, PSNR, Cell, Study
 from stereolink.runfolder.reading import read_json
 from stereolink.sweeps import folder, intervals
 from stereolink.sweeps.grid import Grid, Labels

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from stereolink.report import figures
-from stereolink.report.figures import Series
-from stereolink.report.page import Part, Plot, Table, Text
-from stereolink.report.scales import scale_of
+from stereolink.reports import figures
+from stereolink.reports.figures import Series
+from stereolink.reports.page import Part, Plot, Table, Text
+from stereolink.reports.scales import scale_of
 from stereolink.sweeps.grid import Labels
 from stereolink.sweeps.intervals import Estimate
 

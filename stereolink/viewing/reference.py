@@ -1,15 +1,16 @@
 """The source images on their way to the scorer, past the link."""
 
 import math
+import zlib
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
+from common import codings
 from common.errors import InputError
 from common.sources import Images, SourceOptions, open_source
 from common.sources.rendered import SCENE
 from common.video.image import Image
 from common.wire.description import Description
-from stereolink.sessions.sourcing import fingerprint
 
 
 class Reference:
@@ -82,6 +83,12 @@ class OwnReference(Reference):
                 )
             self.put(*read)
         return super().take(instant, view)
+
+
+def fingerprint(images: Images) -> int:
+    """Of the first instant, by which a lone receiver tells a wrong reference."""
+    sent = (codings.COLOR, codings.DEPTH) if codings.DEPTH in images else sorted(images)
+    return zlib.crc32(b"".join(images[view].y.tobytes() for view in sent))
 
 
 def _read_from(options: SourceOptions, first_instant: int) -> Iterator[Images]:

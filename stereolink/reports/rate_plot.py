@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from stereolink.report import figures
-from stereolink.report.areas import Layer, stack
-from stereolink.report.figures import COLORS
-from stereolink.report.page import Plot
-from stereolink.report.run import Bins, Run
-from stereolink.runfolder.packets import Role
+from stereolink.reports import figures
+from stereolink.reports.areas import Layer, stack
+from stereolink.reports.figures import COLORS
+from stereolink.reports.page import Plot
+from stereolink.reports.run import Bins, Run
+from stereolink.runfolder.heading import Role
 
 _MAX_BARS = 120
 _MIN_GOPS = 4

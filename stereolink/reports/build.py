@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from common.errors import InputError
-from stereolink.report import PAGE, figures_folder, remove_figures
-from stereolink.report.page import Section, write_page
-from stereolink.report.run import Run, open_run
-from stereolink.report.run_page import run_sections
+from stereolink.reports import PAGE, figures_folder, remove_figures
+from stereolink.reports.page import Section, write_page
+from stereolink.reports.run import Run, open_run
+from stereolink.reports.run_page import run_sections
 from stereolink.runfolder.folder import SUMMARY
+from stereolink.runfolder.heading import Role
 from stereolink.runfolder.join import RoleFolder, join
-from stereolink.runfolder.packets import Role
 from stereolink.runfolder.reading import read_summary, roles_of
 from stereolink.sweeps.folder import RUNS, SWEEP
 
@@ -44,7 +44,7 @@ def _contents(folders: Sequence[Path]) -> tuple[str, list[Section]]:
         if (folder / SWEEP).is_file():
             if len(folders) > 1:
                 raise InputError(f"{folder} holds a sweep, which has a page of its own; give it alone")
-            from stereolink.report.sweep_page import sweep_page
+            from stereolink.reports.sweep_page import sweep_page
 
             return sweep_page(folder)
         if (folder / RUNS).is_file():
@@ -59,7 +59,7 @@ def _contents(folders: Sequence[Path]) -> tuple[str, list[Section]]:
         if each.summary.get("kind") == "multicast":
             if len(found) > 1:
                 raise InputError(f"{each.path} holds a multicast, which has a page of its own; give it alone")
-            from stereolink.report.multicast_page import multicast_sections
+            from stereolink.reports.multicast_page import multicast_sections
 
             return each.path.resolve().name, multicast_sections(each.path, each.summary)
     lone = {roles_of(each.summary): each for each in found if roles_of(each.summary) is not Role.ALL}
@@ -70,7 +70,7 @@ def _contents(folders: Sequence[Path]) -> tuple[str, list[Section]]:
     if len(found) == 1:
         run = open_run(found[0].path, found[0].summary)
         return run.name, run_sections(run)
-    from stereolink.report.runs_page import runs_sections
+    from stereolink.reports.runs_page import runs_sections
 
     return f"{len(found)} runs compared", runs_sections([open_run(each.path, each.summary) for each in found])
 

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from stereolink.multiview.wording import CLASS_COLUMNS, class_rows, plan_facts
-from stereolink.report.figures import Series, curves
-from stereolink.report.page import Images, Part, Picture, Plot, Section, Table, Text
-from stereolink.runfolder.claim import SHOWN
+from stereolink.reports.figures import Series, curves
+from stereolink.reports.page import Images, Part, Picture, Plot, Section, Table, Text
+from stereolink.runfolder.lease import SHOWN
 
 
 def multicast_sections(path: Path, summary: dict[str, Any]) -> list[Section]:

@@ -9,14 +9,14 @@ from dataclasses import replace
 import numpy as np
 
 from common.codings import DEPTH, SYNTHESIZED
-from stereolink.report import figures, settings, study
-from stereolink.report.delay_plots import distributions
-from stereolink.report.page import Part, Plot, Section, Table, Text
-from stereolink.report.run import Bins, Run, cumulative, psnr_db, where
-from stereolink.report.run_page import warnings
-from stereolink.report.scales import scale_of
-from stereolink.report.study import MAX_ROWS, MAX_SERIES, MEASURES, Cell, Study
-from stereolink.runfolder.packets import Role
+from stereolink.reports import figures, settings, study
+from stereolink.reports.delay_plots import distributions
+from stereolink.reports.page import Part, Plot, Section, Table, Text
+from stereolink.reports.run import Bins, Run, cumulative, psnr_db, where
+from stereolink.reports.run_page import warnings
+from stereolink.reports.scales import scale_of
+from stereolink.reports.study import MAX_ROWS, MAX_SERIES, MEASURES, Cell, Study
+from stereolink.runfolder.heading import Role
 from stereolink.runfolder.reading import deadline_ms
 from stereolink.sweeps.folder import flatten
 from stereolink.sweeps.grid import Labels

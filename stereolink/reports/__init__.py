@@ -4,14 +4,14 @@ import re
 from pathlib import Path
 from urllib.parse import unquote
 
-from stereolink.result import Observer
+from stereolink.observer import Observer
 
 PAGE = "report.html"
 
 
 def report(*folders: str | Path, out: str | Path | None = None) -> Path:
     """Do what `stereolink report` does, and return the page's path. A mistake raises `InputError`."""
-    from stereolink.report.build import write_report
+    from stereolink.reports.build import write_report
 
     return write_report([Path(folder) for folder in folders], None if out is None else Path(out))
 
@@ -19,7 +19,7 @@ def report(*folders: str | Path, out: str | Path | None = None) -> Path:
 def report_at_end(folder: Path, observer: Observer, save_figures: bool) -> None:
     """The results are already whole, and no fault in their page may cost them."""
     try:
-        from stereolink.report.build import write_report
+        from stereolink.reports.build import write_report
 
         write_report([folder], None, save_figures)
     except Exception as error:

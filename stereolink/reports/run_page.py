@@ -7,16 +7,16 @@ import cv2
 import numpy as np
 
 from common.units import format_rate
-from stereolink.report import settings
-from stereolink.report.delay_plots import delay_plot, link_delay_plot, stages_plot
-from stereolink.report.page import Fact, Facts, Images, Part, Picture, Section, Table, Text
-from stereolink.report.quality_plot import quality_plot
-from stereolink.report.rate_plot import rate_plot
-from stereolink.report.run import Run
+from stereolink.reports import settings
+from stereolink.reports.delay_plots import delay_plot, link_delay_plot, stages_plot
+from stereolink.reports.page import Fact, Facts, Images, Part, Picture, Section, Table, Text
+from stereolink.reports.quality_plot import quality_plot
+from stereolink.reports.rate_plot import rate_plot
+from stereolink.reports.run import Run
 from stereolink.result import depth_figures
 from stereolink.runfolder import worst
-from stereolink.runfolder.claim import WORST
-from stereolink.runfolder.packets import Role
+from stereolink.runfolder.heading import Role
+from stereolink.runfolder.lease import WORST
 from stereolink.runfolder.reading import Summary
 
 _ENDINGS = {

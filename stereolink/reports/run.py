@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from common.codings import SYNTHESIZED
-from stereolink.runfolder.packets import Role
+from stereolink.runfolder.heading import Role
 from stereolink.runfolder.reading import Columns, Summary, read_columns, recount, roles_of
 from stereolink.runfolder.rows import TABLES, FrameRow, PacketRow, PictureRow
 from stereolink.steering.changes import CHANGES
