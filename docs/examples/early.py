@@ -5,6 +5,7 @@ class Early(Policy):
     """Saves its repair for the first half of each GOP, where a loss reaches furthest."""
 
     needs = "nothing"
+    needs_residual_loss = False
 
     def __init__(self, budget):
         super().__init__(budget)

@@ -57,11 +57,8 @@ def test_a_sweep_is_reported_with_its_means():
 def test_a_run_is_repeated_from_its_folder_and_from_its_file(config):
     command(f"run --config {config} --out again --no-report")
     then, now = summary("run"), summary("again")
-    for name in then["config"].keys() - {
-        "out",
-        "pcap",
-        "coding",
-    }:  # A repeat names the coding that `auto` chose.
+    # A repeat names the coding that `auto` chose.
+    for name in then["config"].keys() - {"out", "pcap", "coding"}:
         assert now["config"][name] == then["config"][name]
     assert (now["instants"], now["coding"]) == (then["instants"], then["coding"])
     # Loosely: another x264 makes other packets, which meet other losses.
@@ -70,8 +67,7 @@ def test_a_run_is_repeated_from_its_folder_and_from_its_file(config):
 
 @pytest.mark.parametrize("kind", ["rcpt", "raptor"])
 def test_a_plan_is_played_as_it_predicted(kind):
-    clip = "run/source-left.mkv --right run/source-right.mkv"
-    command(f"run {clip} --plan {kind}.json --clock virtual --out played --no-report")
+    command(f"run --plan {kind}.json --clock virtual --out played --no-report")
     played, plan = summary("played"), json.loads(Path(f"{kind}.json").read_text())
     assert (played["config"]["fec"], played["instants"]) == (kind, plan["source"]["instants"])
     assert played["bytes"]["repair"] > 0

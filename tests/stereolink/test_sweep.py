@@ -327,7 +327,8 @@ def test_more_seeds_extend_a_finished_sweep(in_process):
     observed_sweep(OWN | {"seeds": 5}, "out", Watcher(), report=False)
     play(OWN | {"seeds": 5}, "fresh")
     assert tables("out") == tables("fresh") and len(played()) == 5
-    resuming, note, *counts = dict.fromkeys(heard)
+    resuming, note, overspent, *counts = dict.fromkeys(heard)
+    assert "--loss-free allows" in overspent
     assert resuming == "Resuming: 3 of 5 runs are done." and "single view" in note
     assert counts == [(4, 5), (5, 5)]
 
