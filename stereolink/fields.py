@@ -278,8 +278,8 @@ class Fields(BaseModel):
         None, "FILE", "Change the link and the protection at set times, as a run's changes.csv lists them."
     )
 
-    to: str | None = _option(None, "HOST:PORT", "Where to send. A port alone means loopback.")
-    listen: str | None = _option(None, "HOST:PORT", "Where to listen. A port alone means loopback.")
+    to: values.Text | None = _option(None, "HOST:PORT", "Where to send. A port alone means loopback.")
+    listen: values.Text | None = _option(None, "HOST:PORT", "Where to listen. A port alone means loopback.")
     sdp: values.PathText | None = _option(
         None, "FILE", "Write an SDP file for a stock player, such as ffplay."
     )

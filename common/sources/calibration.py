@@ -74,9 +74,12 @@ def read_calibration(path: str, assumed_size: Size) -> Calibration:
         return _calibration(_Entries(text), assumed_size)
     except InputError as error:
         raise InputError(f"--calibration: {path!r} {error}") from None
-    except (cv2.error, SystemError):  # The bindings wrap a constructor's failure in the second.
+    except (cv2.error, SystemError) as error:  # The bindings wrap a constructor's failure in the second.
+        # The line that OpenCV names counts a header that the file may not have, so it is left out.
+        found = re.search(r"\(\d+\): (.+?)!?'$", str(error.__cause__ or error).strip())
         raise InputError(
-            f"--calibration: OpenCV cannot use {path!r}; give YAML, XML or JSON as cv2.FileStorage writes it"
+            f"--calibration: OpenCV cannot use {path!r}{f' ({found[1]})' if found else ''}; "
+            "give YAML, XML or JSON as cv2.FileStorage writes it"
         ) from None
 
 

@@ -106,3 +106,9 @@ def test_a_file_of_another_kind_is_refused(rig, tmp_path, text):
     (tmp_path / "rig.yml").write_text(text)
     with pytest.raises(InputError, match="--calibration"):
         views(rig[0], tmp_path / "rig.yml")
+
+
+def test_the_reason_of_opencv_is_passed_on(rig, tmp_path):
+    (tmp_path / "rig.yml").write_text("M1: !!opencv-matrix\n\trows: 3\n")
+    with pytest.raises(InputError, match="Tabs are prohibited"):
+        views(rig[0], tmp_path / "rig.yml")

@@ -63,6 +63,12 @@ def test_a_file_and_the_flags_need_make_sense_only_together(tmp_path, line, flag
     assert run.summary["config"][name] == value
 
 
+def test_a_port_in_a_file_needs_no_quotes(tmp_path):
+    (tmp_path / "roles.toml").write_text("listen = 5004\nto = 5006\n")
+    config = stereolink.Config.from_file(tmp_path / "roles.toml")
+    assert (config.listen, config.to) == ("5004", "5006")
+
+
 def test_a_source_that_is_given_twice_is_refused():
     with pytest.raises(stereolink.InputError, match="twice"):
         stereolink.run("scene", source="other.mkv")
