@@ -8,7 +8,7 @@ from common.video.h264 import MACROBLOCK
 from common.video.image import Image, Plane
 from receiver.concealment.damage import Mask, ViewState
 from receiver.concealment.fields import Field
-from receiver.concealment.matching import match, pyramid
+from receiver.concealment.matching import Scales, match
 
 
 def copy(view: ViewState) -> None:
@@ -29,7 +29,8 @@ def follow_color(view: ViewState, color: ViewState | None) -> None:
     if color is None or not (view.past and color.past) or color.lost.shape != view.lost.shape:
         copy(view)
         return
-    motion = match(pyramid(color.image.y), pyramid(color.past[0].y), view.lost, _rest(view)).vectors
+    now, before = (Scales(image.y).pyramid() for image in (color.image, color.past[0]))
+    motion = match(now, before, view.lost, _rest(view)).vectors
     _flatten_chroma(view.image)
     _follow(view, np.ascontiguousarray(motion))
 

@@ -6,12 +6,12 @@ Both are carried across by the disparity between the two views' pasts, and are t
 import numpy as np
 
 from common.video.h264 import MACROBLOCK
-from common.video.image import Image, Plane
+from common.video.image import Image
 from receiver.concealment import baseline, fields
 from receiver.concealment.compensation import Term
 from receiver.concealment.damage import Damage, Mask, ViewState
 from receiver.concealment.fields import Field, follow
-from receiver.concealment.matching import match, pyramid
+from receiver.concealment.matching import Scales, match
 
 DISPARITY_SWEEP_PX = 128
 
@@ -21,7 +21,8 @@ _NOISE_LEVELS = 0.5
 """No prediction over time is taken to be better than this."""
 _LEAST_WEIGHT = 0.1
 """A smaller share of the prediction is not worth its time."""
-_BRIGHTNESS_CELL_PX = 4
+_BRIGHTNESS_HALVINGS = 2
+_BRIGHTNESS_CELL_PX = 2**_BRIGHTNESS_HALVINGS
 
 
 def readable(view: ViewState) -> Image:
@@ -34,17 +35,17 @@ def readable(view: ViewState) -> Image:
 
 
 class OtherEye:
-    def __init__(self, past: Image, other: ViewState, wanted: Mask, motion: Field) -> None:
+    def __init__(self, past: Scales, other: ViewState, wanted: Mask, motion: Field) -> None:
         """Compare `other` with this view's `past`, around the wanted macroblocks. `motion` is a first guess."""
         self._luma = readable(other).y
         self._arrived = (~other.lost).astype(np.float32)
-        theirs = other.past[0].y
-        details = pyramid(past.y, detail_only=True), pyramid(theirs, detail_only=True)
+        theirs = Scales(other.past[0].y)
+        details = past.pyramid(detail_only=True), theirs.pyramid(detail_only=True)
         self._disparity = match(*details, wanted, np.zeros_like(motion), DISPARITY_SWEEP_PX)
         # Disparity may lead anywhere along a row.
         rows = wanted | wanted.any(axis=1, keepdims=True)
-        self._motion = match(pyramid(self._luma), pyramid(theirs), rows, motion)
-        self._brightness = _brightness_difference(past.y, theirs, self._disparity.vectors)
+        self._motion = match(Scales(self._luma).pyramid(), theirs.pyramid(), rows, motion)
+        self._brightness = _brightness_difference(past, theirs, self._disparity.vectors)
 
     def improve(self, motion: Field) -> Field:
         """Draw this view's guessed motion towards that which the other eye saw."""
@@ -68,8 +69,8 @@ class OtherEye:
         return Term(self._luma, disparity, weight, follow(self._brightness, motion))
 
 
-def _brightness_difference(ours: Plane, theirs: Plane, disparity: Field) -> Field:
+def _brightness_difference(ours: Scales, theirs: Scales, disparity: Field) -> Field:
     """By how much each of our macroblocks is brighter than its counterpart."""
-    mine, other = (fields.means(plane, _BRIGHTNESS_CELL_PX) for plane in (ours, theirs))
+    mine, other = (each.halved(_BRIGHTNESS_HALVINGS).astype(np.float32) for each in (ours, theirs))
     aligned = follow(other, fields.resize(disparity, mine.shape), _BRIGHTNESS_CELL_PX)
     return fields.means(mine - aligned, MACROBLOCK // _BRIGHTNESS_CELL_PX)

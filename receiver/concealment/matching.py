@@ -44,15 +44,28 @@ class Match:
     """The mean absolute difference that remains, in grey levels."""
 
 
-def pyramid(plane: Plane, finest: int = 1, detail_only: bool = False) -> Pyramid:
-    """`detail_only` removes the local brightness, in which two cameras differ."""
-    levels = {}
-    for level in range(_COARSEST + 1):
-        plane = fields.halve(plane) if level else plane
-        if level >= finest:
-            pixels = _detail(plane) if detail_only else plane
-            levels[level] = cast(Plane, cv2.copyMakeBorder(pixels, *_BORDERS_PX, cv2.BORDER_REPLICATE))
-    return levels
+class Scales:
+    """A plane at the sizes that matching uses. Several matches meet one plane, so each is made only once."""
+
+    def __init__(self, plane: Plane) -> None:
+        self._halves = [plane]
+        self._bordered: dict[tuple[int, bool], Plane] = {}
+
+    def halved(self, times: int) -> Plane:
+        while len(self._halves) <= times:
+            self._halves.append(fields.halve(self._halves[-1]))
+        return self._halves[times]
+
+    def pyramid(self, finest: int = 1, detail_only: bool = False) -> Pyramid:
+        """`detail_only` removes the local brightness, in which two cameras differ."""
+        return {level: self._level(level, detail_only) for level in range(finest, _COARSEST + 1)}
+
+    def _level(self, level: int, detail_only: bool) -> Plane:
+        if (level, detail_only) not in self._bordered:
+            pixels = _detail(self.halved(level)) if detail_only else self.halved(level)
+            bordered = cv2.copyMakeBorder(pixels, *_BORDERS_PX, cv2.BORDER_REPLICATE)
+            self._bordered[level, detail_only] = cast(Plane, bordered)
+        return self._bordered[level, detail_only]
 
 
 def _detail(plane: Plane) -> Plane:

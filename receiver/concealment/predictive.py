@@ -13,7 +13,7 @@ from receiver.concealment import baseline, depth, fields, interview, spatial
 from receiver.concealment.compensation import Term, predict
 from receiver.concealment.damage import Damage, Mask, ViewState
 from receiver.concealment.fields import Field
-from receiver.concealment.matching import Match, match, pyramid
+from receiver.concealment.matching import Match, Scales, match
 
 FREEZE_AFTER_INSTANTS = 3
 """Guesses built on guesses smear, so a view that has been wholly lost for this long stands still."""
@@ -48,13 +48,14 @@ def _predict(view: ViewState, other: ViewState | None, sweep_px: int = 0) -> Non
     near = fields.grow(lost, 1)  # The macroblocks whose windows reach into the hole.
     rim = near & ~lost
 
-    motion = _extrapolate(view.past, near)
-    eye = None if other is None else interview.OtherEye(past, other, near, motion)
+    scales = [Scales(each.y) for each in view.past]
+    motion = _extrapolate(scales, near)
+    eye = None if other is None else interview.OtherEye(scales[0], other, near, motion)
     if eye is not None:
         motion = eye.improve(motion)
     if rim.any():
         baseline.freeze(view)  # Coarse windows reach into the hole, so it must hold something definite.
-        seen = match(pyramid(image.y, finest=0), pyramid(past.y, finest=0), rim, motion, sweep_px)
+        seen = match(Scales(image.y).pyramid(finest=0), scales[0].pyramid(finest=0), rim, motion, sweep_px)
         if _is_cut(image.y, rim, seen):
             spatial.interpolate(image, lost)
             return
@@ -75,13 +76,13 @@ def _predict(view: ViewState, other: ViewState | None, sweep_px: int = 0) -> Non
     baseline.paste(image, Image(y, u, v), lost)
 
 
-def _extrapolate(past: tuple[Image, ...], wanted: Mask) -> Field:
+def _extrapolate(past: list[Scales], wanted: Mask) -> Field:
     """The motion of the instant before, moved on with the things that had it."""
     rest = np.zeros((*wanted.shape, 2), np.float32)
     if len(past) < 2:
         return rest
     origins = fields.grow(wanted, 1)
-    motion = match(pyramid(past[0].y), pyramid(past[1].y), origins, rest).vectors
+    motion = match(past[0].pyramid(), past[1].pyramid(), origins, rest).vectors
     return fields.follow(motion, motion)
 
 

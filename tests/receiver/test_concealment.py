@@ -187,7 +187,7 @@ def test_best_freezes_in_an_outage():
 
 @pytest.mark.parametrize("shift", [(0, 0), (3, -5), (-25, 11)])
 def test_matching_finds_a_shift(shift):
-    target, reference = (matching.pyramid(image.y, finest=0) for image in (shot(*shift), shot()))
+    target, reference = (matching.Scales(image.y).pyramid(finest=0) for image in (shot(*shift), shot()))
     found = matching.match(target, reference, EVERYTHING, np.zeros((*GRID, 2), np.float32))
     assert np.abs(found.vectors[INSIDE] - shift).max() < 0.5
 
