@@ -1,7 +1,8 @@
 """Bad input is an error, and a broken invariant is a bug; the two never share an exception."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class InputError(ValueError):
@@ -10,6 +11,15 @@ class InputError(ValueError):
 
 class MalformedError(ValueError):
     """Bytes from the network that break the wire format. They are counted and dropped."""
+
+
+@contextmanager
+def blaming(place: object) -> Iterator[None]:
+    """Puts the file, or the place in it, before the message of a mistake."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from common.errors import InputError
+from common.errors import InputError, blaming
 from common.textfile import read_toml
 from stereolink.config import Config
 from stereolink.fields import COMMAND_OPTIONS
@@ -86,10 +86,8 @@ def observed_sweep(
         grid, name = read_grid(tables, clip), "sweep"
     else:
         table, name = read_toml(Path(tables)), Path(tables).stem
-        try:
+        with blaming(tables):
             grid = read_grid(table, clip)
-        except InputError as error:
-            raise InputError(f"{tables}: {error}") from None
     from stereolink.sweeps.sweep import run_sweep
 
     return run_sweep(grid, Path("runs", name) if out is None else Path(out), observer, **options)

@@ -11,7 +11,7 @@ from pydantic_core import ErrorDetails
 
 from common import units
 from common.addresses import is_live
-from common.errors import InputError, suggest
+from common.errors import InputError, blaming, suggest
 from common.textfile import read_toml
 from common.wire import sliding
 from common.wire.blocks import max_slice_bytes
@@ -139,14 +139,14 @@ class Config(Fields):
     def from_file(cls, path: str | Path) -> "Config":
         """From TOML, whose keys are the flags' names, or from a run folder, to repeat that run."""
         options = _read_options(Path(path))
-        with _blaming(path):
+        with blaming(path):
             return cls(**options)
 
 
 def from_file_and_flags(command: str, path: str, flags: Mapping[str, Any]) -> Config:
     """The file's options for that command, under the flags. They need make sense only together."""
     options = _read_options(Path(path))
-    with _blaming(path), _explained():
+    with blaming(path), _explained():
         Fields(**options)
     # A plan brings options to commands that do not take it, such as the concealment of `receive`.
     own = {name: value for name, value in options.items() if name in (*COMMAND_OPTIONS[command], "plan")}
@@ -164,16 +164,8 @@ def _read_options(path: Path) -> dict[str, Any]:
 
         return options_of(path)
     table = read_toml(path)
-    with _blaming(path):
+    with blaming(path):
         return option_names(table)
-
-
-@contextmanager
-def _blaming(path: str | Path) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Sequence
 
+from common.fec import rlc
 from common.fec import sliding as code
 from common.wire import media, sliding
 from common.wire.blocks import Slice
@@ -54,7 +55,7 @@ class SlidingRlc(Code):
         self._firsts.append((picture.instant, self._window.symbols.end))
         while self._firsts[0][0] <= picture.instant - self._budget.window:
             self._firsts.popleft()
-        row_bytes = 2 + sliding.PREFIX_BYTES + max(map(len, coded.slices[-code.MAX_WINDOW :]))
+        row_bytes = rlc.row_bytes(sliding.PREFIX_BYTES + max(map(len, coded.slices[-code.MAX_WINDOW :])))
         if earlier := self._window.since(self._firsts[0][1], coming=len(symbols)):
             row_bytes = max(row_bytes, self._window.symbols.repair_bytes(earlier))
         fragments = len(symbols) if coded.fragmented else 1

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Mapping
 from pathlib import Path
 
-from common.errors import InputError
+from common.errors import blaming
 from common.fec.block_codes import BLOCK_CODES
 from netem.language import parse_link
 from netem.link import Link
@@ -68,13 +68,11 @@ class Helm:
     def _read_script(self, path: Path, config: Config) -> None:
         description = self._sending.description
         for change in read_changes(path):
-            try:
+            place = f"{path}, at {change.time_s:g} s"
+            with blaming(place):
                 config, options = self.controls.checked(config, change.options)
-            except InputError as error:
-                raise InputError(f"{path}, at {change.time_s:g} s: {error}") from None
             if "link" in options:
-                warnings = parse_link(config.link[0]).warnings
-                self.notes += (f"{path}, at {change.time_s:g} s: {warning}" for warning in warnings)
+                self.notes += (f"{place}: {warning}" for warning in parse_link(config.link[0]).warnings)
             blocks = math.ceil((change.time_s - _ROUNDING_S) * description.fps / description.block)
             self._script.append((instant := max(0, blocks) * description.block, options))
             if config.clock == "virtual":  # There, coding runs ahead of sending.
